@@ -1,0 +1,1 @@
+//! Check and query STEP and IFC files against any EXPRESS schema.

@@ -1,0 +1,1 @@
+//! The Part 21 reader of exvm.

@@ -1,0 +1,1 @@
+//! The EXPRESS linker of exvm: names, types and inheritance.

@@ -1,0 +1,1 @@
+//! The compiler, optimiser and virtual machine of exvm.
