@@ -6,6 +6,22 @@ pub struct Span {
 }
 
 impl Span {
+    /// Offsets fit because longer texts are refused before they are read.
+    pub(crate) fn between(start: usize, end: usize) -> Span {
+        Span {
+            start: start as u32,
+            end: end as u32,
+        }
+    }
+
+    /// From the start of this span to the end of `last`.
+    pub(crate) fn through(self, last: Span) -> Span {
+        Span {
+            start: self.start,
+            end: last.end,
+        }
+    }
+
     /// The part of `source` that the span covers; empty if it lies outside.
     pub fn of(self, source: &str) -> &str {
         source
