@@ -1,0 +1,291 @@
+//! From parsed chunks to a model: common keywords and shapes, resolved references, problems.
+
+use std::sync::OnceLock;
+
+use encoding_rs::UTF_8;
+use rayon::prelude::*;
+
+use crate::cell::{Cell, Keyword, ListId, TextId, tag};
+use crate::chunk::{Chunk, Names};
+use crate::cursor::Cursor;
+use crate::encoding::Charset;
+use crate::header::{self, Header};
+use crate::ids::{IdIndex, Repeat};
+use crate::input::Input;
+use crate::lines::Lines;
+use crate::model::{Arena, Model, PAGE, Part, Shape};
+use crate::options::ReadError;
+use crate::problem::{Note, Oddities, Problem, Severity};
+use crate::structure::{Parsed, Place};
+use crate::{recovery, strings};
+
+/// How one chunk's numbers map to the model's.
+struct Renumbering {
+    first_address: u32,
+    first_instance: u32,
+    keywords: Vec<Keyword>,
+    shapes: Vec<u32>,
+}
+
+pub(crate) fn assemble(input: Input, lines: Lines, parsed: Parsed) -> Result<Model, ReadError> {
+    let Parsed {
+        mut chunks,
+        mut notes,
+        ..
+    } = parsed;
+    let bytes = input.bytes;
+    let count: usize = chunks.iter().map(|chunk| chunk.records.len()).sum();
+    let pages: usize = chunks.iter().map(page_count).sum();
+    if count.max(pages * PAGE) >= u32::MAX as usize {
+        return Err(ReadError::Capacity {
+            what: "it has over four billion values",
+        });
+    }
+
+    let raw_strings = || chunks.iter().flat_map(|chunk| &chunk.raw_strings).copied();
+    let first_raw_string = raw_strings().next();
+    let charset = match input.encoding {
+        Some(encoding) => Charset::chosen(encoding),
+        None => Charset::detect(raw_strings().map(|open| strings::content(&bytes, open))),
+    };
+    let ((ids, repeats), (mut names, renumberings, arena_of_page)) =
+        rayon::join(|| IdIndex::new(&chunks, count), || renumber(&chunks));
+
+    let mut records = vec![[0; 2]; count];
+    let mut rest = &mut records[..];
+    let outputs: Vec<_> = chunks
+        .iter()
+        .filter_map(|chunk| rest.split_off_mut(..chunk.records.len()))
+        .collect();
+    let linker = Linker {
+        bytes: &bytes,
+        ids: &ids,
+        charset,
+    };
+    (&mut chunks, &renumberings, outputs)
+        .into_par_iter()
+        .with_max_len(1)
+        .for_each(|(chunk, renumbering, records)| linker.link(chunk, renumbering, records));
+    for repeat in &repeats {
+        let [shape, _] = &mut records[repeat.index as usize];
+        *shape = names.shape(&names.shapes[*shape as usize].broken());
+    }
+
+    let mut oddities = Oddities::default();
+    let mut arenas = Vec::new();
+    for (mut chunk, renumbering) in chunks.into_iter().zip(renumberings) {
+        notes.append(&mut chunk.notes);
+        oddities.merge(&chunk.oddities);
+        arenas.push(Arena {
+            first_address: renumbering.first_address,
+            first_instance: renumbering.first_instance,
+            cells: chunk.cells,
+            origins: chunk.origins,
+        });
+    }
+    notes.extend(oddities.warnings());
+
+    let param_count = |shape: &Shape| shape.parts.iter().map(|part| part.count).sum();
+    let mut model = Model {
+        bytes,
+        lines,
+        charset,
+        arenas,
+        arena_of_page,
+        extents: extents(&records, names.shapes.len()),
+        records,
+        ids,
+        param_counts: names.shapes.iter().map(param_count).collect(),
+        keywords: names.keywords,
+        shapes: names.shapes,
+        users: OnceLock::new(),
+        header: Header::default(),
+        sections: Vec::new(),
+        problems: Vec::new(),
+        truncated: parsed.truncated,
+    };
+    model.header = header::read(&model, &parsed.header, parsed.header_end, &mut notes);
+    model.sections = header::read_sections(&model, &parsed.sections, &mut notes);
+    notes.extend(repeats.iter().map(|repeat| repeated_id(&model, repeat)));
+    notes.extend(first_raw_string.and_then(|at| raw_text(&model, at, input.encoding.is_some())));
+    model.problems = problems(&model, notes);
+    Ok(model)
+}
+
+impl Model {
+    pub(crate) fn list_at(&self, place: Place) -> &[Cell] {
+        self.list(ListId(
+            self.arenas[place.chunk].first_address + place.address,
+        ))
+    }
+}
+
+/// One more than the cells fill, so that an empty slice at their end has an address too.
+fn page_count(chunk: &Chunk) -> usize {
+    chunk.cells.len() / PAGE + 1
+}
+
+fn renumber(chunks: &[Chunk]) -> (Names, Vec<Renumbering>, Vec<u32>) {
+    let mut names = Names::default();
+    let mut renumberings = Vec::new();
+    let mut arena_of_page = Vec::new();
+    let mut first_instance = 0;
+    for (index, chunk) in (0..).zip(chunks) {
+        let keywords = chunk.names.keywords.iter();
+        let keywords: Vec<_> = keywords
+            .map(|name| names.keyword(name.as_bytes()))
+            .collect();
+        let part = |part: &Part| Part {
+            keyword: keywords[part.keyword.0 as usize],
+            ..*part
+        };
+        let shape = |shape: &Shape| {
+            names.shape(&Shape {
+                parts: shape.parts.iter().map(part).collect(),
+                ..*shape
+            })
+        };
+        let shapes = chunk.names.shapes.iter().map(shape).collect();
+        let first_address = (arena_of_page.len() * PAGE) as u32;
+        renumberings.push(Renumbering {
+            first_address,
+            first_instance,
+            keywords,
+            shapes,
+        });
+        arena_of_page.resize(arena_of_page.len() + page_count(chunk), index);
+        first_instance += chunk.records.len() as u32;
+    }
+    (names, renumberings, arena_of_page)
+}
+
+struct Linker<'a> {
+    bytes: &'a [u8],
+    ids: &'a IdIndex,
+    charset: Charset,
+}
+
+impl Linker<'_> {
+    fn link(&self, chunk: &mut Chunk, renumbering: &Renumbering, records: &mut [[u32; 2]]) {
+        let base = renumbering.first_address;
+        for (record, local) in records.iter_mut().zip(std::mem::take(&mut chunk.records)) {
+            *record = [
+                renumbering.shapes[local.shape as usize],
+                base + local.params,
+            ];
+        }
+        chunk.names = Names::default();
+        let resolve = |cell: &mut Cell, id: u64| {
+            if let Some(index) = self.ids.get(id) {
+                *cell = Cell::new(tag::REFERENCE, index.into());
+            }
+        };
+        for cell in &mut chunk.cells {
+            let payload = cell.payload();
+            match cell.tag() {
+                tag::ID => resolve(cell, payload),
+                tag::LIST | tag::TYPED => *cell = Cell::new(cell.tag(), payload + u64::from(base)),
+                tag::ENUMERATION => {
+                    *cell = Cell::new(cell.tag(), renumbering.keywords[payload as usize].0.into());
+                }
+                tag::WIDE_ID => {
+                    if let Ok(id) = Cursor::new(self.bytes, payload as usize).id() {
+                        resolve(cell, id);
+                    }
+                }
+                tag::STRING if TextId(payload).plain_length().is_none() => {
+                    let open = TextId(payload).offset();
+                    if let Err(cause) = strings::decode(self.bytes, open, self.charset) {
+                        *cell = Cell::INVALID;
+                        let before = chunk.origins.partition_point(|origin| origin.at < open);
+                        let owner = chunk.origins[..before].last().map(|origin| origin.id);
+                        chunk
+                            .notes
+                            .push(Note::error(open, owner, format!("bad string: {cause}")));
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+fn extents(records: &[[u32; 2]], shape_count: usize) -> Vec<Vec<u32>> {
+    let mut counts = vec![0; shape_count];
+    for &[shape, _] in records {
+        counts[shape as usize] += 1;
+    }
+    let mut extents: Vec<_> = counts.into_iter().map(Vec::with_capacity).collect();
+    for (index, &[shape, _]) in (0..).zip(records) {
+        extents[shape as usize].push(index);
+    }
+    extents
+}
+
+fn repeated_id(model: &Model, repeat: &Repeat) -> Note {
+    let origin = model.origin(repeat.index);
+    let (id, line) = (origin.id, model.line(repeat.original));
+    let message = format!("#{id} is already defined on line {line}; references go to that one");
+    Note::error(origin.at, Some(id), message)
+}
+
+/// The warning for strings that are not ASCII, unless they are edition 3's UTF-8.
+fn raw_text(model: &Model, at: usize, chosen: bool) -> Option<Note> {
+    let encoding = model.charset.encoding;
+    let name = encoding.name();
+    let message = if encoding == UTF_8 {
+        if model
+            .header
+            .implementation_level
+            .trim_start()
+            .starts_with('4')
+        {
+            return None;
+        }
+        "strings hold raw UTF-8, which only edition 3 (implementation level 4) allows".to_owned()
+    } else if chosen {
+        format!("strings hold raw {name} text instead of \\X2\\ escapes")
+    } else {
+        format!(
+            "strings hold raw bytes that are not UTF-8; {name} was assumed, and --encoding chooses another"
+        )
+    };
+    Some(Note::warning(at, message))
+}
+
+/// Orders the notes, and puts one error for each merge conflict in place of all that it causes.
+fn problems(model: &Model, mut notes: Vec<Note>) -> Vec<Problem> {
+    if notes.iter().any(|note| note.severity == Severity::Error) {
+        let conflicts = recovery::merge_conflicts(&model.bytes);
+        let mut is_cause = vec![false; conflicts.len()];
+        notes.retain(|note| {
+            let index = conflicts.partition_point(|conflict| conflict.end <= note.at);
+            let inside = conflicts
+                .get(index)
+                .is_some_and(|conflict| conflict.start <= note.at);
+            let follows = inside && note.severity == Severity::Error;
+            if follows {
+                is_cause[index] = true;
+            }
+            !follows
+        });
+        for (conflict, _) in conflicts
+            .iter()
+            .zip(is_cause)
+            .filter(|(_, is_cause)| *is_cause)
+        {
+            let last = model.line_at(conflict.end);
+            let message = format!("unresolved merge conflict: its markers run to line {last}");
+            notes.push(Note::error(conflict.start, None, message));
+        }
+    }
+    notes.sort_by(|a, b| (a.at, &a.message).cmp(&(b.at, &b.message)));
+    let problem = |note: Note| Problem {
+        severity: note.severity,
+        kind: note.kind,
+        line: model.line_at(note.at),
+        instance: note.instance,
+        message: note.message,
+    };
+    notes.into_iter().map(problem).collect()
+}

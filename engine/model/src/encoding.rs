@@ -1,0 +1,147 @@
+//! Character encodings: labels, byte order marks and detection.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::options::ReadError;
+
+pub(crate) const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
+/// Detection is slow, and settles long before this many bytes.
+const SAMPLE_BYTES: usize = 64 << 10;
+
+/// Decodes a schema or script. A byte order mark wins over `encoding`, which wins over detection.
+///
+/// A lone CR becomes LF, and Ctrl-Z and NUL bytes at the end are dropped.
+pub fn decode_text(bytes: Vec<u8>, encoding: Option<&str>) -> Result<String, ReadError> {
+    let chosen = from_label(encoding)?;
+    let mut text = if let Some((_, text)) = decode_wide(&bytes) {
+        text
+    } else if let Some(rest) = bytes.strip_prefix(UTF8_BOM) {
+        String::from_utf8_lossy(rest).into_owned()
+    } else if let Some(chosen) = chosen {
+        chosen.decode_without_bom_handling(&bytes).0.into_owned()
+    } else {
+        String::from_utf8(bytes).unwrap_or_else(|error| {
+            let bytes = error.as_bytes();
+            let lines = bytes.split(|byte| matches!(byte, b'\n' | b'\r'));
+            let guess = guess(lines.filter(|line| !line.is_ascii()));
+            guess.decode_without_bom_handling(bytes).0.into_owned()
+        })
+    };
+    let is_padding = |c| matches!(c, '\0' | '\x1A');
+    let end = text
+        .trim_end_matches(|c: char| is_padding(c) || c.is_ascii_whitespace())
+        .len();
+    if let Some(padding) = text[end..].find(is_padding) {
+        text.truncate(end + padding);
+    }
+    let bytes = text.as_bytes();
+    if memchr::memchr_iter(b'\r', bytes).any(|at| bytes.get(at + 1) != Some(&b'\n')) {
+        text = text.replace("\r\n", "\n").replace('\r', "\n");
+    }
+    Ok(text)
+}
+
+pub(crate) fn from_label(label: Option<&str>) -> Result<Option<&'static Encoding>, ReadError> {
+    let Some(label) = label else { return Ok(None) };
+    let lower = label.to_ascii_lowercase();
+    let known = match lower.as_str() {
+        "latin-1" => "latin1",
+        "cp932" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" => "euc-kr",
+        "cp950" => "big5",
+        other => other,
+    };
+    match Encoding::for_label_no_replacement(known.as_bytes()) {
+        Some(encoding) => Ok(Some(encoding)),
+        None => Err(ReadError::UnknownEncoding {
+            label: label.to_owned(),
+        }),
+    }
+}
+
+/// Decodes UTF-16 or UTF-32, known by a byte order mark or by the NULs in its first ASCII characters.
+pub(crate) fn decode_wide(bytes: &[u8]) -> Option<(&'static str, String)> {
+    let utf16 =
+        |encoding: &'static Encoding| encoding.decode_with_bom_removal(bytes).0.into_owned();
+    let utf32 = |unit: fn([u8; 4]) -> u32| {
+        let units = bytes.as_chunks::<4>().0[1..].iter();
+        units
+            .map(|&bytes| char::from_u32(unit(bytes)).unwrap_or('\u{FFFD}'))
+            .collect()
+    };
+    Some(match bytes {
+        [0xFF, 0xFE, 0, 0, ..] => ("UTF-32", utf32(u32::from_le_bytes)),
+        [0, 0, 0xFE, 0xFF, ..] => ("UTF-32", utf32(u32::from_be_bytes)),
+        [0xFF, 0xFE, ..] | [9..=126, 0, 9..=126, 0, ..] => ("UTF-16", utf16(UTF_16LE)),
+        [0xFE, 0xFF, ..] | [0, 9..=126, 0, 9..=126, ..] => ("UTF-16", utf16(UTF_16BE)),
+        _ => return None,
+    })
+}
+
+fn guess(samples: impl Iterator<Item = impl AsRef<[u8]>>) -> &'static Encoding {
+    let mut detector = chardetng::EncodingDetector::new();
+    let mut room = SAMPLE_BYTES;
+    for sample in samples {
+        let sample = sample.as_ref();
+        detector.feed(&sample[..sample.len().min(room)], false);
+        if sample.len() >= room {
+            break;
+        }
+        room -= sample.len();
+        detector.feed(b"\n", false);
+    }
+    detector.guess(None, false)
+}
+
+/// How the bytes above 127 in a model's strings are read.
+#[derive(Clone, Copy)]
+pub(crate) struct Charset {
+    pub encoding: &'static Encoding,
+    /// A string that is valid UTF-8 is read as such, whatever `encoding` is.
+    utf8_first: bool,
+}
+
+impl Charset {
+    pub fn chosen(encoding: &'static Encoding) -> Charset {
+        Charset {
+            encoding,
+            utf8_first: false,
+        }
+    }
+
+    /// Detects from the strings that are not ASCII.
+    pub fn detect<'a>(strings: impl Iterator<Item = Cow<'a, [u8]>>) -> Charset {
+        let mut legacy = Vec::new();
+        let (mut utf8_count, mut legacy_count) = (0usize, 0usize);
+        for string in strings {
+            if str::from_utf8(&string).is_ok() {
+                utf8_count += 1;
+            } else {
+                legacy_count += 1;
+                if legacy.len() < SAMPLE_BYTES {
+                    legacy.push(string);
+                }
+            }
+        }
+        Charset {
+            encoding: if legacy.is_empty() {
+                UTF_8
+            } else {
+                guess(legacy.iter())
+            },
+            // A short double-byte string is now and then valid UTF-8 by chance.
+            utf8_first: utf8_count >= legacy_count || utf8_count == 0,
+        }
+    }
+
+    /// The text, and whether any bytes were malformed.
+    pub fn decode(self, bytes: &[u8]) -> (Cow<'_, str>, bool) {
+        match str::from_utf8(bytes) {
+            Ok(text) if self.utf8_first => (Cow::Borrowed(text), false),
+            _ => self.encoding.decode_without_bom_handling(bytes),
+        }
+    }
+}
