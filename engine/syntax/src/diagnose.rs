@@ -17,7 +17,7 @@ const GROUPS: [(&str, &str, &str); 5] = [
     ("ESCAPE", "a statement", STATEMENT_STARTS),
     ("BOOLEAN", "a type", TYPE_STARTS),
     ("ENTITY", "a declaration", DECLARATION_STARTS),
-    ("DIV", "an operator", OPERATORS),
+    ("XOR", "an operator", OPERATORS),
 ];
 
 const LONGEST_QUOTE: usize = 40;
@@ -73,7 +73,7 @@ impl Failure<'_> {
 
     /// `a = 1 AND b = 2` and `a ** b ** c`.
     fn chained(&self) -> Option<SyntaxError> {
-        let Lexeme(token, span) = self.found.filter(|_| self.expects("DIV"))?;
+        let Lexeme(token, span) = self.found.filter(|_| self.expects("XOR"))?;
         if token == Token::Power {
             return Some(
                 SyntaxError::new(span, "`**` does not chain: add brackets")

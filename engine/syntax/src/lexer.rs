@@ -193,16 +193,22 @@ pub(crate) fn simple_string(lexer: &mut Lexer<Token>) -> bool {
     false
 }
 
-/// Published schemas break strings across lines, so a line break does not prove a missing quote.
+/// A string may be wrapped across lines, so a line break does not prove a missing quote.
 /// Swallowing the end of a declaration does, and so does "closing" where another string opens.
 fn has_run_on(content: &str, after: &str) -> bool {
     let word = &after[..after.bytes().take_while(|&byte| is_word_byte(byte)).count()];
-    let ends_declaration = |line: &str| {
-        let word = line.trim().strip_suffix(';').unwrap_or_default();
-        !word.is_empty() && Token::of_word(word).closes_declaration()
-    };
     (!word.is_empty() && Token::of_word(word) == Token::Identifier)
         || content.split(['\n', '\r']).any(ends_declaration)
+}
+
+/// Whether the text ends in the like of `END_ENTITY;`.
+pub(crate) fn ends_declaration(text: &str) -> bool {
+    let before = text.trim_end().strip_suffix(';').unwrap_or_default();
+    let word = before
+        .rsplit([' ', '\t', '\r', '\n', ';'])
+        .next()
+        .unwrap_or_default();
+    !word.is_empty() && Token::of_word(word).closes_declaration()
 }
 
 pub(crate) fn encoded_string(lexer: &mut Lexer<Token>) -> bool {

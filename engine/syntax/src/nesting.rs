@@ -93,7 +93,7 @@ impl Nesting {
                 *level = Level::default();
             }
             _ if token.closes_block() => self.blocks = self.blocks.saturating_sub(1),
-            _ => return Ok(()),
+            _ => {}
         }
         // The 1 is the simple statement or constant that may hold the expression.
         if self.blocks + 1 + self.level.above + self.level.height() > self.limit {

@@ -196,7 +196,9 @@ impl<'text> Parser<'text> {
             self.body().declarations.push(constant);
             return true;
         }
-        if let Some(name) = self.name(first) {
+        if let Some(name) = self.name(first)
+            && self.token(first + 1) != Some(Token::Semicolon)
+        {
             self.body().declarations.push(Declaration::Broken(name));
         }
         self.position = self.position.max(first + 1);

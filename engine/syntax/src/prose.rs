@@ -1,7 +1,7 @@
 //! The text of a standard, where EXPRESS stands between `*)` and `(*`. The prose in the middle is
 //! an ordinary remark; that before the first `*)` and after the last `(*` is dealt with here.
 
-use crate::lexer::{Scanner, remark_marks};
+use crate::lexer::{Scanner, ends_declaration, remark_marks};
 use crate::token::{Lexeme, Token};
 
 /// How many `*)` are tried as the end of the opening prose. Each try may read the whole text.
@@ -26,6 +26,8 @@ pub(crate) fn express_start(text: &str) -> usize {
         .filter_map(|(opens, end)| (!opens).then_some(end))
         .take(MAX_TRIES)
         .find(|&end| begins_express(text, end))
+        // A stray `*)` straight after a declaration is a mistake, not the end of prose.
+        .filter(|&end| !ends_declaration(&text[..end - "*)".len()]))
         .unwrap_or(0)
 }
 
@@ -64,12 +66,9 @@ fn begins_express(text: &str, start: usize) -> bool {
 
 /// Whether a remark that is never closed follows the last schema, and so hides no other.
 pub(crate) fn is_closing_prose(before: &[Lexeme], remark: &str) -> bool {
-    let ends_schema = |line: &str| line.trim().eq_ignore_ascii_case("END_SCHEMA");
     let hides_schema = remark.rsplit(';').skip(1).any(|piece| {
-        piece
-            .split_whitespace()
-            .next_back()
-            .is_some_and(ends_schema)
+        let last_word = piece.split_whitespace().next_back();
+        last_word.is_some_and(|word| word.eq_ignore_ascii_case("END_SCHEMA"))
     });
     matches!(
         before,
