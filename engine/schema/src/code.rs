@@ -1,0 +1,347 @@
+//! Bodies with their names resolved. Whatever the engine evaluates is a [`Routine`].
+
+use crate::*;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RoutineKind {
+    Function,
+    Procedure,
+    Constant,
+    /// A WHERE rule of an entity or a type. Its one parameter is SELF.
+    Where,
+    /// One WHERE clause of a global rule, after that rule's statements.
+    Global,
+    /// Gives the list of values that a UNIQUE rule compares. Its one parameter is SELF.
+    UniqueKey,
+    /// A derived attribute. Its one parameter is SELF.
+    Derive,
+    /// A bound or a width. Its parameters are SELF, or the first variables of the routine around it.
+    Bound,
+    Query,
+}
+
+#[derive(Clone, Debug)]
+pub struct Routine {
+    pub kind: RoutineKind,
+    /// For a rule, an attribute or a bound: the name of the declaration that it belongs to.
+    pub origin: Origin,
+    /// How many of the first variables the caller supplies.
+    pub parameters: usize,
+    /// How many of the parameters are variables of the routines that this one is nested in.
+    pub captured: usize,
+    pub variables: Vec<Variable>,
+    pub result: TypeId,
+    /// Starts with the initial values of locals.
+    pub body: Vec<Stmt>,
+}
+
+impl Routine {
+    /// The expression that the last statement returns: all there is to a rule or a DERIVE.
+    pub fn final_expression(&self) -> Option<&Expr> {
+        match &self.body.last()?.kind {
+            StmtKind::Return(value) => value.as_ref(),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum VariableKind {
+    Parameter,
+    VarParameter,
+    Local,
+    /// The variable of a QUERY or a REPEAT, or an index that an ALIAS holds on to.
+    Implicit,
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub name: Box<str>,
+    pub kind: VariableKind,
+    pub ty: Static,
+    pub span: Span,
+}
+
+/// What is known of a value before running: `nesting` levels of aggregate around `base`.
+/// Typing is lenient, so this is a hint and never a promise.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Static {
+    pub base: TypeId,
+    pub nesting: u8,
+}
+
+impl Static {
+    pub const ANY: Self = Self::of(TypeId::GENERIC);
+
+    pub const fn of(base: TypeId) -> Self {
+        Self { base, nesting: 0 }
+    }
+
+    pub fn aggregated(self) -> Self {
+        Self {
+            base: self.base,
+            nesting: self.nesting.saturating_add(1),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Stmt {
+    pub kind: StmtKind,
+    pub span: Span,
+}
+
+/// A place is a variable under any number of attribute, group and index qualifiers.
+#[derive(Clone, Debug)]
+pub enum StmtKind {
+    Assign {
+        place: Expr,
+        value: Expr,
+    },
+    If {
+        condition: Expr,
+        then: Vec<Stmt>,
+        otherwise: Vec<Stmt>,
+    },
+    Case {
+        selector: Expr,
+        actions: Vec<(Vec<Expr>, Vec<Stmt>)>,
+        otherwise: Vec<Stmt>,
+    },
+    Repeat(Box<Repeat>),
+    Call {
+        procedure: RoutineId,
+        arguments: Vec<Expr>,
+    },
+    Insert {
+        list: Expr,
+        element: Expr,
+        position: Expr,
+    },
+    Remove {
+        list: Expr,
+        position: Expr,
+    },
+    Return(Option<Expr>),
+    Escape,
+    Skip,
+}
+
+#[derive(Clone, Debug)]
+pub struct Repeat {
+    pub counter: Option<Counter>,
+    pub while_condition: Option<Expr>,
+    pub until_condition: Option<Expr>,
+    pub body: Vec<Stmt>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Counter {
+    pub variable: VariableId,
+    pub from: Expr,
+    pub to: Expr,
+    pub by: Option<Expr>,
+}
+
+impl Stmt {
+    /// The expressions that belong to this statement itself, places included.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match &self.kind {
+            StmtKind::Assign { place, value } => vec![place, value],
+            StmtKind::If { condition, .. } => vec![condition],
+            StmtKind::Case {
+                selector, actions, ..
+            } => {
+                let labels = actions.iter().flat_map(|(labels, _)| labels);
+                std::iter::once(selector).chain(labels).collect()
+            }
+            StmtKind::Repeat(repeat) => {
+                let counter = repeat.counter.iter();
+                counter
+                    .flat_map(|counter| [&counter.from, &counter.to].into_iter().chain(&counter.by))
+                    .chain(&repeat.while_condition)
+                    .chain(&repeat.until_condition)
+                    .collect()
+            }
+            StmtKind::Call { arguments, .. } => arguments.iter().collect(),
+            StmtKind::Insert {
+                list,
+                element,
+                position,
+            } => vec![list, element, position],
+            StmtKind::Remove { list, position } => vec![list, position],
+            StmtKind::Return(value) => value.iter().collect(),
+            StmtKind::Escape | StmtKind::Skip => Vec::new(),
+        }
+    }
+
+    /// The lists of statements directly inside this one.
+    pub fn blocks(&self) -> Vec<&[Stmt]> {
+        match &self.kind {
+            StmtKind::If {
+                then, otherwise, ..
+            } => vec![then, otherwise],
+            StmtKind::Case {
+                actions, otherwise, ..
+            } => {
+                let actions = actions.iter().map(|(_, action)| action.as_slice());
+                actions.chain([otherwise.as_slice()]).collect()
+            }
+            StmtKind::Repeat(repeat) => vec![&repeat.body],
+            _ => Vec::new(),
+        }
+    }
+
+    /// Visits each statement of `block`, the outer before the inner.
+    pub fn walk<'a>(block: &'a [Stmt], visit: &mut impl FnMut(&'a Stmt)) {
+        for statement in block {
+            visit(statement);
+            for inner in statement.blocks() {
+                Self::walk(inner, visit);
+            }
+        }
+    }
+
+    /// Visits every node of every expression in `block`.
+    pub fn walk_expressions<'a>(block: &'a [Stmt], visit: &mut impl FnMut(&'a Expr)) {
+        Self::walk(block, &mut |statement| {
+            for expr in statement.expressions() {
+                expr.walk(visit);
+            }
+        });
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub op: Op,
+    pub args: Box<[Expr]>,
+    pub ty: Static,
+    pub span: Span,
+}
+
+/// An operation, and in brackets what its `args` are.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Op {
+    Literal(Literal),
+    /// `#12`
+    Instance(u64),
+    Variable(VariableId),
+    Constant(RoutineId),
+    /// All instances of an entity.
+    Extent(EntityId),
+    /// (owner)
+    Attribute(AttributeKey),
+    /// (owner)
+    Group(EntityId),
+    /// (value, index)
+    Index,
+    /// (value, first, last)
+    Slice,
+    /// (operand)
+    Unary(UnaryOp),
+    /// (left, right)
+    Binary(BinaryOp),
+    /// (low, item, high)
+    Interval {
+        low_inclusive: bool,
+        high_inclusive: bool,
+    },
+    /// (members…)
+    Aggregate,
+    /// (value, count), as a member of [`Op::Aggregate`].
+    Repetition,
+    /// (source, condition)
+    Query(VariableId),
+    /// (captured variables…, arguments…)
+    Call(RoutineId),
+    /// (arguments…)
+    Builtin(Builtin),
+    /// (the entity's own explicit attributes…), or all of them in file order if `whole`.
+    Construct {
+        entity: EntityId,
+        whole: bool,
+    },
+    /// (value): a type's name used as a function.
+    Convert(DefinedId),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Literal {
+    Indeterminate,
+    Logical(Logical),
+    Integer(i64),
+    Real(f64),
+    String(Box<str>),
+    Binary(Box<str>),
+    Item(Symbol, DefinedId),
+}
+
+/// Says which attribute `.name` means. The instance decides in the end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct AttributeKey {
+    pub name: Symbol,
+    /// The first declaration of the attribute, if the owner's static type has it.
+    pub root: Option<AttributeId>,
+}
+
+impl Expr {
+    /// Visits this node and all below it, the outer before the inner.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        for arg in &self.args {
+            arg.walk(visit);
+        }
+    }
+
+    pub fn any(&self, test: &mut impl FnMut(&Expr) -> bool) -> bool {
+        test(self) || self.args.iter().any(|arg| arg.any(test))
+    }
+
+    pub fn mentions(&self, variable: VariableId) -> bool {
+        self.any(&mut |node| node.variable() == Some(variable))
+    }
+
+    pub fn variable(&self) -> Option<VariableId> {
+        match self.op {
+            Op::Variable(variable) => Some(variable),
+            _ => None,
+        }
+    }
+
+    pub fn integer(&self) -> Option<i64> {
+        match self.op {
+            Op::Literal(Literal::Integer(value)) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// The arguments, if this is a call of `builtin`.
+    pub fn builtin(&self, builtin: Builtin) -> Option<&[Expr]> {
+        matches!(self.op, Op::Builtin(called) if called == builtin).then_some(&self.args)
+    }
+
+    /// The operands, if this applies `operator`.
+    pub fn binary(&self, operator: BinaryOp) -> Option<(&Expr, &Expr)> {
+        match (&self.op, &*self.args) {
+            (Op::Binary(found), [left, right]) if *found == operator => Some((left, right)),
+            _ => None,
+        }
+    }
+
+    /// The variable that a place is part of.
+    pub fn place_root(&self) -> Option<VariableId> {
+        match self.op {
+            Op::Variable(variable) => Some(variable),
+            Op::Attribute(_) | Op::Group(_) | Op::Index => self.args[0].place_root(),
+            _ => None,
+        }
+    }
+
+    /// Whether both are the same expression, wherever they are written.
+    pub fn same_as(&self, other: &Expr) -> bool {
+        self.op == other.op
+            && self.args.len() == other.args.len()
+            && self.args.iter().zip(&other.args).all(|(a, b)| a.same_as(b))
+    }
+}

@@ -1,0 +1,403 @@
+//! Turns parsed schemas into a dictionary, in phases: declare, import, define, resolve bodies.
+
+mod algorithms;
+mod declare;
+mod entities;
+mod imports;
+mod types;
+
+use exvm_syntax::ast;
+use rustc_hash::FxHashMap;
+
+use crate::resolve::{Resolver, Setting};
+use crate::*;
+
+/// One schema, or the loose declarations of a pack.
+pub(crate) struct Unit<'a> {
+    pub source: SourceId,
+    pub text: &'a str,
+    pub schema: Option<&'a ast::Schema>,
+    pub body: &'a ast::Body,
+    pub purpose: Purpose,
+    /// What each interface names, if it was found.
+    pub imports: Vec<Option<SchemaId>>,
+}
+
+/// The declarations nested in one algorithm.
+pub(crate) struct Block {
+    parent: Option<usize>,
+    items: FxHashMap<Symbol, Item>,
+}
+
+/// Where a name is looked up.
+#[derive(Clone, Copy)]
+pub(crate) struct Context {
+    pub schema: SchemaId,
+    pub block: Option<usize>,
+}
+
+impl Context {
+    pub(crate) fn lookup(
+        self,
+        dictionary: &Dictionary,
+        blocks: &[Block],
+        name: Symbol,
+    ) -> Option<Item> {
+        let schema = &dictionary[self.schema];
+        std::iter::successors(self.block, |&block| blocks[block].parent)
+            .find_map(|block| blocks[block].items.get(&name))
+            .or_else(|| schema.scope.get(&name))
+            .copied()
+            .or_else(|| match schema.purpose {
+                Purpose::Pack { ad_hoc: true } => dictionary.lookup_anywhere(name),
+                _ => None,
+            })
+    }
+
+    /// The spellings of the names in scope that `wanted` accepts, to suggest one.
+    pub(crate) fn names<'d>(
+        self,
+        dictionary: &'d Dictionary,
+        blocks: &[Block],
+        wanted: impl Fn(Item) -> bool,
+    ) -> Vec<&'d str> {
+        let schema = &dictionary[self.schema];
+        let hosted = (schema.purpose != Purpose::Host).then_some(&dictionary.hosted);
+        std::iter::successors(self.block, |&block| blocks[block].parent)
+            .flat_map(|block| &blocks[block].items)
+            .chain(&schema.scope)
+            .chain(hosted.into_iter().flatten())
+            .filter(|(_, item)| wanted(**item))
+            .map(|(&name, &item)| match dictionary.origin(item) {
+                origin if origin.name == name => dictionary.spelling(origin),
+                _ => dictionary.name(name),
+            })
+            .collect()
+    }
+}
+
+/// The text of a routine, kept until every declaration is known.
+#[derive(Clone, Copy)]
+enum Text<'a> {
+    Expression(&'a ast::Expr),
+    Algorithm(&'a ast::Algorithm),
+    Clause(&'a ast::Algorithm, &'a ast::Expr),
+    UniqueKey(&'a ast::UniqueRule),
+}
+
+struct Job<'a> {
+    routine: RoutineId,
+    context: Context,
+    text: Text<'a>,
+    /// The entities that a global rule is FOR.
+    extents: Vec<EntityId>,
+}
+
+/// A declaration that has an id but no content yet.
+struct Pending<'a, Id, Syntax> {
+    id: Id,
+    context: Context,
+    syntax: &'a Syntax,
+}
+
+impl<Id: Copy, Syntax> Clone for Pending<'_, Id, Syntax> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<Id: Copy, Syntax> Copy for Pending<'_, Id, Syntax> {}
+
+pub(crate) struct Linker<'a> {
+    dictionary: Dictionary,
+    units: Vec<Unit<'a>>,
+    blocks: Vec<Block>,
+    diagnostics: Vec<Diagnostic>,
+    max_nesting: usize,
+    entities: Vec<Pending<'a, EntityId, ast::Entity>>,
+    types: Vec<Pending<'a, DefinedId, ast::TypeDeclaration>>,
+    constraints: Vec<Pending<'a, (), ast::SubtypeConstraint>>,
+    /// A pack's WHERE rules for an entity or a type of the governing schema.
+    amendments: Vec<Pending<'a, Named, Vec<ast::DomainRule>>>,
+    algorithms: Vec<algorithms::Declared<'a>>,
+    jobs: Vec<Job<'a>>,
+}
+
+impl<'a> Linker<'a> {
+    pub(crate) fn new(
+        dictionary: Dictionary,
+        units: Vec<Unit<'a>>,
+        diagnostics: Vec<Diagnostic>,
+        max_nesting: usize,
+    ) -> Self {
+        Self {
+            dictionary,
+            units,
+            blocks: Vec::new(),
+            diagnostics,
+            max_nesting,
+            entities: Vec::new(),
+            types: Vec::new(),
+            constraints: Vec::new(),
+            amendments: Vec::new(),
+            algorithms: Vec::new(),
+            jobs: Vec::new(),
+        }
+    }
+
+    pub(crate) fn run(mut self) -> Result<Dictionary, Failure> {
+        let hosts = self
+            .units
+            .iter()
+            .take_while(|unit| unit.purpose == Purpose::Host)
+            .count();
+        // Hosts come first: what a pack declares may turn out to be theirs.
+        for group in [0..hosts, hosts..self.units.len()] {
+            group
+                .clone()
+                .for_each(|index| self.declare_schema(SchemaId::at(index)));
+            self.import(group);
+        }
+        self.define_types();
+        self.define_entities();
+        self.define_algorithms();
+        self.resolve_bodies();
+
+        self.diagnostics
+            .sort_by_key(|diagnostic| (diagnostic.source, diagnostic.span));
+        self.diagnostics.dedup();
+        let (errors, warnings): (Vec<_>, _) =
+            self.diagnostics.into_iter().partition(|d| d.is_error);
+        if !errors.is_empty() {
+            return Err(Failure {
+                sources: self.dictionary.sources,
+                errors,
+            });
+        }
+        self.dictionary.warnings = warnings;
+        Ok(self.dictionary)
+    }
+
+    fn resolve_bodies(&mut self) {
+        for job in std::mem::take(&mut self.jobs) {
+            let routine = &mut self.dictionary.routines[job.routine.index()];
+            let variables = std::mem::take(&mut routine.variables);
+            // A recursive call looks at the routine's parameters while it is being resolved.
+            if matches!(job.text, Text::Algorithm(_)) {
+                routine.variables.clone_from(&variables);
+            }
+            let (kind, parameters) = (routine.kind, routine.parameters);
+            let unit = &self.units[job.context.schema.index()];
+            let setting = Setting {
+                text: unit.text,
+                context: Some(job.context),
+                blocks: &self.blocks,
+                extents: &job.extents,
+                kind,
+            };
+            let mut resolver =
+                Resolver::new(&self.dictionary, setting, variables, &mut self.diagnostics);
+            let body = match job.text {
+                Text::Expression(expr) => vec![resolver.returning(expr)],
+                Text::Algorithm(algorithm) => resolver.algorithm(algorithm, parameters),
+                Text::UniqueKey(rule) => vec![resolver.unique_key(rule)],
+                Text::Clause(algorithm, condition) => {
+                    let mut body = resolver.algorithm(algorithm, parameters);
+                    body.push(resolver.returning(condition));
+                    body
+                }
+            };
+            let variables = resolver.into_variables();
+            let routine = &mut self.dictionary.routines[job.routine.index()];
+            (routine.variables, routine.body) = (variables, body);
+        }
+    }
+
+    fn written(&self, schema: SchemaId, span: Span) -> &'a str {
+        span.of(self.units[schema.index()].text)
+    }
+
+    fn intern(&mut self, schema: SchemaId, name: Span) -> Symbol {
+        let written = self.written(schema, name);
+        self.dictionary.intern(written)
+    }
+
+    fn origin(&mut self, schema: SchemaId, name: Span, span: Span) -> Origin {
+        Origin {
+            name: self.intern(schema, name),
+            schema,
+            name_span: name,
+            span,
+        }
+    }
+
+    fn mistake(&self, schema: SchemaId, span: Span, message: String) -> Diagnostic {
+        Diagnostic::error(Some(self.units[schema.index()].source), span, message)
+    }
+
+    fn error(&mut self, schema: SchemaId, span: Span, message: String) {
+        self.diagnostics.push(self.mistake(schema, span, message));
+    }
+
+    fn warn(&mut self, schema: SchemaId, span: Span, message: String) {
+        self.diagnostics.push(Diagnostic {
+            is_error: false,
+            ..self.mistake(schema, span, message)
+        });
+    }
+
+    /// Looks up a name that must be `what`, and reports it otherwise.
+    fn expect<T>(
+        &mut self,
+        context: Context,
+        name: Span,
+        what: &str,
+        narrow: impl Fn(Item) -> Option<T>,
+    ) -> Option<T> {
+        let symbol = self.intern(context.schema, name);
+        let found = context.lookup(&self.dictionary, &self.blocks, symbol);
+        let narrowed = found.and_then(&narrow);
+        if narrowed.is_none() && !self.dictionary.broken.contains(&symbol) {
+            let written = self.written(context.schema, name);
+            let message = match found {
+                Some(_) => format!("`{written}` is not {what}"),
+                None => format!("`{written}` is not declared: expected {what}"),
+            };
+            let names = context.names(&self.dictionary, &self.blocks, |item| {
+                narrow(item).is_some()
+            });
+            self.diagnostics.push(
+                self.mistake(context.schema, name, message)
+                    .suggest(written, names),
+            );
+        }
+        narrowed
+    }
+
+    fn expect_entity(&mut self, context: Context, name: Span) -> Option<EntityId> {
+        self.expect(context, name, "an entity", |item| match item {
+            Item::Entity(entity) => Some(entity),
+            _ => None,
+        })
+    }
+
+    fn new_routine(&mut self, kind: RoutineKind, origin: Origin) -> RoutineId {
+        self.dictionary.routines.push(Routine {
+            kind,
+            origin,
+            parameters: 0,
+            captured: 0,
+            variables: Vec::new(),
+            result: TypeId::LOGICAL,
+            body: Vec::new(),
+        });
+        RoutineId::at(self.dictionary.routines.len() - 1)
+    }
+
+    /// A routine whose variables are all parameters, to be resolved later.
+    fn queue(
+        &mut self,
+        kind: RoutineKind,
+        site: types::Site,
+        result: TypeId,
+        text: Text<'a>,
+        span: Span,
+    ) -> RoutineId {
+        let context = site.context;
+        let id = self.new_routine(
+            kind,
+            Origin {
+                span,
+                schema: context.schema,
+                ..site.owner
+            },
+        );
+        let routine = &mut self.dictionary.routines[id.index()];
+        routine.variables = site.variables.to_vec();
+        routine.parameters = site.variables.len();
+        routine.result = result;
+        self.jobs.push(Job {
+            routine: id,
+            context,
+            text,
+            extents: Vec::new(),
+        });
+        id
+    }
+
+    fn new_rule(
+        &mut self,
+        owner: Item,
+        label: Box<str>,
+        kind: RuleKind,
+        schema: SchemaId,
+        span: Span,
+    ) {
+        let id = RuleId::at(self.dictionary.rules.len());
+        let Dictionary {
+            rules,
+            entities,
+            defined,
+            globals,
+            ..
+        } = &mut self.dictionary;
+        let owned = match owner {
+            Item::Entity(entity) => &mut entities[entity.index()].rules,
+            Item::Defined(ty) => &mut defined[ty.index()].rules,
+            Item::Global(global) => &mut globals[global.index()].rules,
+            Item::Routine(_) => return,
+        };
+        let replaced = |rule: &&mut RuleId| {
+            rules[rule.index()].label == label && rules[rule.index()].schema != schema
+        };
+        match owned.iter_mut().find(replaced) {
+            Some(replaced) => *replaced = id,
+            None => owned.push(id),
+        }
+        rules.push(Rule {
+            owner,
+            label,
+            kind,
+            schema,
+            span,
+        });
+    }
+
+    fn label(&self, schema: SchemaId, label: Option<Span>, index: usize) -> Box<str> {
+        match label {
+            Some(label) => self.written(schema, label).to_ascii_lowercase().into(),
+            None => (index + 1).to_string().into(),
+        }
+    }
+
+    /// Adds the WHERE rules of an entity or a type.
+    fn domain_rules(&mut self, owner: Named, context: Context, rules: &'a [ast::DomainRule]) {
+        let variables = [self.self_variable(owner)];
+        let site = types::Site {
+            context,
+            owner: self.dictionary.origin(owner),
+            variables: &variables,
+        };
+        for (index, rule) in rules.iter().enumerate() {
+            let text = Text::Expression(&rule.condition);
+            let routine = self.queue(RoutineKind::Where, site, TypeId::LOGICAL, text, rule.span);
+            let label = self.label(context.schema, rule.label, index);
+            self.new_rule(
+                owner.into(),
+                label,
+                RuleKind::Where(routine),
+                context.schema,
+                rule.span,
+            );
+        }
+    }
+
+    fn self_variable(&self, owner: Named) -> Variable {
+        Variable {
+            name: "SELF".into(),
+            kind: VariableKind::Parameter,
+            ty: Static::of(self.dictionary.type_of(owner)),
+            span: Span::default(),
+        }
+    }
+}
