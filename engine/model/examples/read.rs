@@ -1,10 +1,12 @@
 //! Reads Part 21 files, and prints their problems and how long each stage took.
 
+use std::io::Write;
 use std::time::Instant;
 
 use exvm_model::{ReadOptions, read};
 
 fn main() -> std::io::Result<()> {
+    let mut out = std::io::stdout().lock();
     for path in std::env::args().skip(1) {
         let bytes = std::fs::read(&path)?;
         let start = Instant::now();
@@ -13,17 +15,19 @@ fn main() -> std::io::Result<()> {
                 let reading = start.elapsed();
                 model.index_users();
                 let (count, indexing) = (model.len(), start.elapsed() - reading);
-                println!(
+                writeln!(
+                    out,
                     "{path}: {count} instances, read in {reading:.1?}, indexed in {indexing:.1?}"
-                );
+                )?;
                 for problem in model.problems() {
-                    println!(
+                    writeln!(
+                        out,
                         "  {}: {:?}: {}",
                         problem.line, problem.severity, problem.message
-                    );
+                    )?;
                 }
             }
-            Err(error) => println!("{path}: {error}"),
+            Err(error) => writeln!(out, "{path}: {error}")?,
         }
     }
     Ok(())

@@ -6,7 +6,7 @@ use encoding_rs::UTF_8;
 use rayon::prelude::*;
 
 use crate::cell::{Cell, Keyword, ListId, TextId, tag};
-use crate::chunk::{Chunk, Names};
+use crate::chunk::{Chunk, Names, Origin};
 use crate::cursor::Cursor;
 use crate::encoding::Charset;
 use crate::header::{self, Header};
@@ -15,7 +15,7 @@ use crate::input::Input;
 use crate::lines::Lines;
 use crate::model::{Arena, Model, PAGE, Part, Shape};
 use crate::options::ReadError;
-use crate::problem::{Note, Oddities, Problem, Severity};
+use crate::problem::{Note, Oddities, Oddity, Problem, Severity};
 use crate::structure::{Parsed, Place};
 use crate::{recovery, strings};
 
@@ -82,6 +82,9 @@ pub(crate) fn assemble(input: Input, lines: Lines, parsed: Parsed) -> Result<Mod
             cells: chunk.cells,
             origins: chunk.origins,
         });
+    }
+    if uses_short_names(&names) {
+        oddities.forget(Oddity::UnsortedParts);
     }
     notes.extend(oddities.warnings());
 
@@ -180,6 +183,7 @@ impl Linker<'_> {
                 *cell = Cell::new(tag::REFERENCE, index.into());
             }
         };
+        let mut bad_strings = Vec::new();
         for cell in &mut chunk.cells {
             let payload = cell.payload();
             match cell.tag() {
@@ -197,17 +201,37 @@ impl Linker<'_> {
                     let open = TextId(payload).offset();
                     if let Err(cause) = strings::decode(self.bytes, open, self.charset) {
                         *cell = Cell::INVALID;
-                        let before = chunk.origins.partition_point(|origin| origin.at < open);
-                        let owner = chunk.origins[..before].last().map(|origin| origin.id);
-                        chunk
-                            .notes
-                            .push(Note::error(open, owner, format!("bad string: {cause}")));
+                        bad_strings.push(Note::error(open, None, format!("bad string: {cause}")));
                     }
                 }
                 _ => {}
             }
         }
+        self.find_owners(&mut bad_strings, &chunk.origins);
+        chunk.notes.append(&mut bad_strings);
     }
+
+    /// Names the instance, if any, in whose text each note lies.
+    fn find_owners(&self, notes: &mut [Note], origins: &[Origin]) {
+        let mut text = 0..0;
+        for note in notes {
+            let before = origins.partition_point(|origin| origin.at < note.at);
+            let Some(origin) = origins[..before].last() else {
+                continue;
+            };
+            if text.start != origin.at {
+                text = origin.at..recovery::statement_end(self.bytes, origin.at);
+            }
+            note.instance = text.contains(&note.at).then_some(origin.id);
+        }
+    }
+}
+
+/// Parts are sorted by their long names, which only the schema knows. A short name has at most six
+/// characters, and no real file has a dozen kinds of instance whose long names are all so short.
+fn uses_short_names(names: &Names) -> bool {
+    let mut parts = names.shapes.iter().flat_map(|shape| &shape.parts);
+    names.shapes.len() >= 12 && parts.all(|part| names.name(part.keyword).len() <= 6)
 }
 
 fn extents(records: &[[u32; 2]], shape_count: usize) -> Vec<Vec<u32>> {

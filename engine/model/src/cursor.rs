@@ -171,6 +171,14 @@ impl<'a> Cursor<'a> {
         found
     }
 
+    /// Runs `test` and comes back.
+    pub fn look_ahead(&mut self, test: impl FnOnce(&mut Self) -> bool) -> bool {
+        let (start, oddities) = (self.at, self.oddities);
+        let found = test(self);
+        (self.at, self.oddities) = (start, oddities);
+        found
+    }
+
     /// Takes `word` and a semicolon, or nothing.
     pub fn eat_statement(&mut self, word: &str) -> bool {
         let (start, oddities) = (self.at, self.oddities);

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::options::ReadError;
 
@@ -81,19 +82,46 @@ pub(crate) fn decode_wide(bytes: &[u8]) -> Option<(&'static str, String)> {
     })
 }
 
-fn guess(samples: impl Iterator<Item = impl AsRef<[u8]>>) -> &'static Encoding {
-    let mut detector = chardetng::EncodingDetector::new();
-    let mut room = SAMPLE_BYTES;
-    for sample in samples {
-        let sample = sample.as_ref();
-        detector.feed(&sample[..sample.len().min(room)], false);
-        if sample.len() >= room {
+fn guess(pieces: impl Iterator<Item = impl AsRef<[u8]>>) -> &'static Encoding {
+    let mut sample = Vec::new();
+    for piece in pieces {
+        let piece = piece.as_ref();
+        let first = piece.iter().position(|byte| !byte.is_ascii()).unwrap_or(0);
+        let piece = piece[first.saturating_sub(64)..].iter().chain(b"\n");
+        sample.extend(piece.take(SAMPLE_BYTES - sample.len()));
+        if sample.len() == SAMPLE_BYTES {
             break;
         }
-        room -= sample.len();
-        detector.feed(b"\n", false);
     }
-    detector.guess(None, false)
+    if is_sprinkled(&sample) {
+        return WINDOWS_1252;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&sample, false);
+    let guess = detector.guess(None, Utf8Detection::Deny);
+    let decode = |encoding: &'static Encoding| encoding.decode_without_bom_handling(&sample).0;
+    if decode(guess) == decode(WINDOWS_1252) {
+        WINDOWS_1252
+    } else {
+        guess
+    }
+}
+
+/// Whether a few kinds of high byte stand alone in ASCII, as in `90°` or `Ø10`. That is too little
+/// for statistics, and is nearly always Latin-1.
+fn is_sprinkled(sample: &[u8]) -> bool {
+    let mut kinds: Vec<u8> = sample
+        .iter()
+        .copied()
+        .filter(|byte| !byte.is_ascii())
+        .collect();
+    kinds.sort_unstable();
+    kinds.dedup();
+    kinds.len() <= 4
+        && kinds.iter().all(|&byte| byte >= 0xA0)
+        && sample
+            .windows(2)
+            .all(|pair| pair[0].is_ascii() || pair[1].is_ascii())
 }
 
 /// How the bytes above 127 in a model's strings are read.

@@ -153,7 +153,7 @@ impl Model {
         &self.shapes
     }
 
-    /// In ascending order.
+    /// In ascending order. It is empty if every instance written so repeats an id.
     #[inline]
     pub fn instances_of_shape(&self, shape: u32) -> &[u32] {
         &self.extents[shape as usize]

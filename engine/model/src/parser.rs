@@ -93,9 +93,20 @@ impl<'a> Parser<'a> {
                     return Ok(Stop::Scope(id));
                 }
                 Ok(id) => self.instance(id, start)?,
-                Err(fault) => self.recover(fault, start, None)?,
+                Err(fault) => self.unnamed_instance(fault, start)?,
             }
         }
+    }
+
+    /// Keeps the id of `#12 POINT(…)`, so that references to it do not dangle.
+    #[cold]
+    fn unnamed_instance(&mut self, fault: Fault, start: usize) -> Result<(), TooDeep> {
+        let id = Cursor::new(self.cursor.bytes, start + 1).id().ok();
+        let id = id.filter(|_| !self.cursor.at_end() && !b",)/".contains(&self.cursor.peek()));
+        if let Some(id) = id {
+            self.placeholder(id, start, ShapeState::Broken);
+        }
+        self.recover(fault, start, id)
     }
 
     /// `#12=`
@@ -293,7 +304,8 @@ impl<'a> Parser<'a> {
                     let start = self.cursor.at;
                     let keyword = self.keyword("a parameter")?;
                     if !self.cursor.eat(b'(') {
-                        if !self.cursor.at_end() {
+                        // The word is the fault, unless the file ends or a comment is left open.
+                        if !self.cursor.at_end() && self.cursor.peek() != b'/' {
                             self.cursor.at = start;
                         }
                         return Err(Fault::Expected("a parameter"));

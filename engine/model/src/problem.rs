@@ -112,6 +112,10 @@ impl Oddities {
         *first = Some(first.map_or(at, |first| first.min(at)));
     }
 
+    pub fn forget(&mut self, oddity: Oddity) {
+        self.0[oddity as usize] = None;
+    }
+
     pub fn merge(&mut self, other: &Oddities) {
         for (oddity, at) in other.seen() {
             self.note(oddity, at);

@@ -25,8 +25,15 @@ impl Parser<'_> {
         resumes: fn(&[u8], usize) -> bool,
     ) -> Result<(), TooDeep> {
         let (bytes, mut at) = (self.cursor.bytes, self.cursor.at);
-        let resume = next_statement(&mut self.cursor, start, at, resumes);
         let in_comment = Cursor::new(bytes, at).eat_exactly(b"/*");
+        let unclosed = in_comment || matches!(fault, Fault::UnclosedString);
+        let mut next = |from| next_statement(&mut self.cursor, from, at, resumes);
+        let mut resume = next(start);
+        // Where the file is cut off, what looks like a statement inside a string or comment is not one.
+        if (unclosed || resume < at) && !has_ending(bytes) && (unclosed || next(at) == bytes.len())
+        {
+            resume = bytes.len();
+        }
         let cut_off = resume == bytes.len();
         let mut message = match fault {
             Fault::TooDeep => return Err(TooDeep { at }),
@@ -39,13 +46,13 @@ impl Parser<'_> {
             _ if in_comment => "a comment is not closed".to_owned(),
             Fault::UnclosedString => "a string is not closed".to_owned(),
             Fault::Malformed(message) => message.to_owned(),
+            Fault::Expected(expected) if at < resume || cut_off => {
+                format!("expected {expected}, found {}", describe(bytes, at))
+            }
             Fault::Expected(expected) => {
-                let message = format!("expected {expected}, found {}", describe(bytes, at));
-                if at == resume {
-                    // What is missing belongs at the end of this statement, not on the next one's line.
-                    at = bytes[..at].trim_ascii_end().len().saturating_sub(1);
-                }
-                message
+                // What is missing belongs at the end of this statement, not on the next one's line.
+                at = bytes[..resume].trim_ascii_end().len().saturating_sub(1);
+                format!("expected {expected} before {}", describe(bytes, resume))
             }
         };
         if cut_off {
@@ -83,6 +90,13 @@ fn next_statement(
         at += 1;
     }
     bytes.len()
+}
+
+fn has_ending(bytes: &[u8]) -> bool {
+    let tail = bytes[bytes.len().saturating_sub(256)..].iter();
+    let tail = tail.filter(|byte| !byte.is_ascii_whitespace());
+    let tail: Vec<u8> = tail.map(u8::to_ascii_uppercase).collect();
+    tail.ends_with(b"ENDSEC;") || memmem::find(&tail, b"END-ISO-10303-21;").is_some()
 }
 
 /// Whether `#12=` stands at `at`.

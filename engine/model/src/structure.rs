@@ -10,7 +10,7 @@ use std::vec;
 use rayon::prelude::*;
 
 use crate::chunk::Chunk;
-use crate::cursor::{Cursor, is_word_byte};
+use crate::cursor::is_word_byte;
 use crate::model::ShapeState;
 use crate::parser::{Fault, Parser, Stop, TooDeep};
 use crate::problem::Note;
@@ -139,12 +139,12 @@ impl Reader<'_> {
         if cursor.eat_statement(word) {
             return true;
         }
-        let mut ahead = Cursor::new(cursor.bytes, start);
-        if ahead.eat_word(word)
-            && ahead.peek().is_ascii_whitespace()
-            && !ahead.eat(b'(')
-            && !ahead.at_end()
-        {
+        if cursor.look_ahead(|ahead| {
+            ahead.eat_word(word)
+                && ahead.peek().is_ascii_whitespace()
+                && !b"(/".contains(&ahead.skip_trivia())
+                && !ahead.at_end()
+        }) {
             cursor.eat_word(word);
             self.error(start, format!("expected `;` after {word}"));
             return true;
@@ -152,9 +152,9 @@ impl Reader<'_> {
         false
     }
 
-    fn sees(&self, word: &str, next: &[u8]) -> bool {
-        let mut ahead = Cursor::new(self.parser.cursor.bytes, self.parser.cursor.at);
-        ahead.eat_word(word) && next.contains(&ahead.skip_trivia())
+    fn sees(&mut self, word: &str, next: &[u8]) -> bool {
+        let cursor = &mut self.parser.cursor;
+        cursor.look_ahead(|ahead| ahead.eat_word(word) && next.contains(&ahead.skip_trivia()))
     }
 
     /// Whether a section ends here, with its `ENDSEC;` or without.

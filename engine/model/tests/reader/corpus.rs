@@ -1,0 +1,50 @@
+use std::path::{Path, PathBuf};
+
+use exvm_model::{ProblemKind, ReadOptions, Severity, read_in_chunks};
+
+use crate::support::*;
+
+fn files(folder: &str) -> Vec<PathBuf> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus");
+    let Ok(entries) = root.join(folder).read_dir() else {
+        assert!(
+            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
+            "the corpus is missing"
+        );
+        eprintln!("skipped: the corpus is missing");
+        return Vec::new();
+    };
+    let paths = entries.map(|entry| entry.unwrap().path());
+    paths
+        .filter(|path| !path.ends_with("SOURCES.tsv"))
+        .collect()
+}
+
+#[test]
+fn real_files_have_no_syntax_errors() {
+    for path in [files("step"), files("ifc")].concat() {
+        let bytes = std::fs::read(&path).unwrap();
+        let model = read_in_chunks(bytes.clone(), &ReadOptions::default(), 10_000).unwrap();
+        let errors = model.problems().iter().filter(|problem| {
+            (problem.severity, problem.kind) == (Severity::Error, ProblemKind::Syntax)
+        });
+        // The corpus's own notes list the lone backslashes in this file's header.
+        let expected = usize::from(path.ends_with("XbimEssentials__ramp.ifc"));
+        assert_eq!(errors.count(), expected, "{path:?}: {model:#?}");
+        assert!(!model.schema_names().is_empty(), "{path:?}");
+        assert!(instances(&model) == instances(&load(bytes)), "{path:?}");
+    }
+}
+
+#[test]
+fn syntax_fixtures_pass_and_fail_as_named() {
+    for path in files("verdicts/syntax") {
+        let model = load(std::fs::read(&path).unwrap());
+        let passes = path
+            .file_name()
+            .unwrap()
+            .to_string_lossy()
+            .starts_with("pass");
+        assert_eq!(model.problems().is_empty(), passes, "{path:?}: {model:#?}");
+    }
+}

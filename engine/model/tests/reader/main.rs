@@ -1,0 +1,12 @@
+//! The reader, through its public API.
+
+mod broken;
+mod corpus;
+mod header;
+mod input;
+mod properties;
+mod sections;
+mod strings;
+mod support;
+mod values;
+mod writer;
