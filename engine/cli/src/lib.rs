@@ -1,1 +1,65 @@
-//! The exvm command.
+//! The `exvm` command. It is a library only so that the Python package can run it too.
+
+mod check;
+mod common;
+mod disasm;
+mod output;
+mod query;
+
+use std::ffi::OsString;
+
+use clap::{Parser, Subcommand};
+use exvm::{Error, Verdict};
+
+/// Check and query STEP and IFC files against any EXPRESS schema.
+#[derive(Parser)]
+#[command(name = "exvm", bin_name = "exvm", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Check files, folders or standard input against a schema
+    Check(check::Arguments),
+
+    /// Evaluate an EXPRESS expression over files
+    Query(query::Arguments),
+
+    /// Manage the schema library, and look into a schema
+    #[command(subcommand)]
+    Schema(SchemaCommand),
+}
+
+#[derive(Subcommand)]
+enum SchemaCommand {
+    /// Show the bytecode of a schema's rules and functions
+    Disasm(disasm::Arguments),
+}
+
+/// Runs the command with these arguments, the program's name first, and returns its exit code.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = match Cli::try_parse_from(arguments) {
+        Ok(cli) => cli,
+        Err(error) => {
+            // Nothing can be done about a stream that is closed.
+            let _ = error.print();
+            return error.exit_code() as u8;
+        }
+    };
+    dispatch(cli.command).unwrap_or_else(|error| {
+        output::complain(&error);
+        Verdict::Failed.exit_code()
+    })
+}
+
+fn dispatch(command: Command) -> Result<u8, Error> {
+    match command {
+        Command::Check(arguments) => check::run(&arguments),
+
+        Command::Query(arguments) => query::run(&arguments),
+
+        Command::Schema(SchemaCommand::Disasm(arguments)) => disasm::run(&arguments),
+    }
+}

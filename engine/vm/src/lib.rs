@@ -1,1 +1,24 @@
-//! The compiler, optimiser and virtual machine of exvm.
+//! Compiles the routines of a dictionary to bytecode, and runs them over a model.
+//!
+//! A [`Program`] and a [`Population`] are immutable and shared by threads. Each thread has its own
+//! [`Machine`], which owns every [`Value`].
+
+mod bytecode;
+pub mod check;
+mod compile;
+mod disassemble;
+mod fault;
+mod layout;
+mod machine;
+mod ops;
+mod optimize;
+mod population;
+mod program;
+mod value;
+
+pub use fault::{Fault, Limits};
+pub use layout::Layout;
+pub use machine::{Machine, Probe, Settings, Timing};
+pub use population::{Binding, Population, Standing};
+pub use program::Program;
+pub use value::{Aggregate, Built, Tag, Text, Value};

@@ -135,6 +135,11 @@ impl Resolver<'_> {
         let variable = self.new_variable(span, expr.ty);
         let place = self.variable(variable, span);
         let value = std::mem::replace(expr, place.clone());
+        // The value is held as it is: no type is declared for it to adopt.
+        let place = Expr {
+            ty: Static::ANY,
+            ..place
+        };
         block.push(Stmt {
             kind: StmtKind::Assign { place, value },
             span,

@@ -1,0 +1,63 @@
+//! The files of `stdlib-schemas/`. Those in its `packs/` are rule packs, which apply only on request.
+
+use exvm_schema::Source;
+
+static FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/built_in.rs"));
+
+/// Starts the name of each built-in source.
+const PREFIX: &str = "built-in/";
+/// The name of the schema that uses all the others.
+pub(crate) const UMBRELLA: &str = "built_in";
+
+fn file(path: &str) -> Option<Source> {
+    let (path, text) = FILES
+        .iter()
+        .find(|(known, _)| known.eq_ignore_ascii_case(path))?;
+    Some(Source {
+        name: format!("{PREFIX}{path}").into(),
+        text: (*text).into(),
+    })
+}
+
+pub(crate) fn is_built_in(source: &Source) -> bool {
+    source.name.starts_with(PREFIX)
+}
+
+/// A schema or a rule pack.
+pub(crate) fn find(name: &str) -> Option<Source> {
+    match name.eq_ignore_ascii_case(UMBRELLA) {
+        true => Some(umbrella()),
+        false => file(&format!("{name}.exp")).or_else(|| file(&format!("packs/{name}.exp"))),
+    }
+}
+
+/// The names of the schemas, without the rule packs.
+pub(crate) fn schema_names() -> impl Iterator<Item = &'static str> {
+    FILES
+        .iter()
+        .filter_map(|(path, _)| path.strip_suffix(".exp"))
+        .filter(|name| !name.contains('/'))
+}
+
+pub(crate) fn pack_names() -> impl Iterator<Item = &'static str> {
+    FILES
+        .iter()
+        .filter_map(|(path, _)| path.strip_prefix("packs/")?.strip_suffix(".exp"))
+}
+
+pub(crate) fn short_name_tables() -> impl Iterator<Item = &'static str> {
+    FILES
+        .iter()
+        .filter(|(path, _)| path.ends_with(".sn"))
+        .map(|(_, text)| *text)
+}
+
+pub(crate) fn umbrella() -> Source {
+    let uses: String = schema_names()
+        .map(|name| format!("USE FROM {name};\n"))
+        .collect();
+    Source {
+        name: format!("{PREFIX}{UMBRELLA}.exp").into(),
+        text: format!("SCHEMA {UMBRELLA};\n{uses}END_SCHEMA;\n").into(),
+    }
+}

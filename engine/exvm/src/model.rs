@@ -1,0 +1,109 @@
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use exvm_model::ReadError;
+
+use crate::{Error, Options, threads};
+
+/// The contents of one Part 21 file. It knows no schema, never changes, and is cheap to clone.
+///
+/// A file with broken instances is still read: checking it reports them.
+#[derive(Clone)]
+pub struct Model {
+    pub(crate) inner: Arc<exvm_model::Model>,
+    name: Arc<str>,
+}
+
+impl Model {
+    /// Reads a file, plain or packed with gzip or zip.
+    pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_path_with(path, &Options::default())
+    }
+
+    /// As [`from_path`](Self::from_path), with the limits, encoding and threads of `options`.
+    pub fn from_path_with(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let file = File::open(path).map_err(Error::io(path))?;
+        let size = file.metadata().map_err(Error::io(path))?.len();
+        Self::read(file, size, &path.display().to_string(), options)
+    }
+
+    /// Reads the bytes of a file.
+    pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
+        Self::parse(bytes.into(), "<memory>", &Options::default())
+    }
+
+    /// Reads a stream to its end. Reports call the model `name`.
+    pub fn from_reader(reader: impl Read, name: &str, options: &Options) -> Result<Self, Error> {
+        Self::read(reader, 0, name, options)
+    }
+
+    fn read(
+        reader: impl Read,
+        expected: u64,
+        name: &str,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let limit = options.reading().max_file_bytes;
+        if expected > limit {
+            return Err(Error::of_reading(ReadError::FileTooLarge {
+                size: expected,
+                limit,
+            }));
+        }
+        let mut bytes = Vec::new();
+        bytes
+            .try_reserve_exact(expected as usize)
+            .map_err(|error| Error::io(name)(error.into()))?;
+        reader
+            .take(limit.saturating_add(1))
+            .read_to_end(&mut bytes)
+            .map_err(Error::io(name))?;
+        Self::parse(bytes, name, options)
+    }
+
+    pub(crate) fn parse(bytes: Vec<u8>, name: &str, options: &Options) -> Result<Self, Error> {
+        let inner = threads::run(options, || {
+            exvm_model::read(bytes, &options.reading()).map_err(Error::of_reading)
+        })?;
+        Ok(Self {
+            inner: Arc::new(inner),
+            name: name.into(),
+        })
+    }
+
+    /// The path or name that it was read under.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The number of instances.
+    pub fn len(&self) -> usize {
+        self.inner.len()
+    }
+
+    /// Whether it has no instance.
+    pub fn is_empty(&self) -> bool {
+        self.inner.is_empty()
+    }
+
+    /// The schemas that FILE_SCHEMA names, in lower case and without object identifiers.
+    pub fn schema_names(&self) -> impl Iterator<Item = &str> {
+        self.inner
+            .schema_names()
+            .iter()
+            .map(|schema| schema.name.as_str())
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Model")
+            .field("name", &self.name)
+            .field("instances", &self.len())
+            .finish()
+    }
+}

@@ -1,0 +1,5 @@
+//! What a check found, as data and in each output format.
+
+mod data;
+
+pub use data::*;

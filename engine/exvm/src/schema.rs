@@ -1,0 +1,100 @@
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use exvm_schema::{Dictionary, Finder, Request};
+use exvm_vm::{Binding, Population, Program};
+
+use crate::governing::{self, Provenance};
+use crate::{Diagnostic, Error, Model, Options, SchemaSet, threads};
+
+/// A linked and compiled schema. It is `Send + Sync` and cheap to clone: load it once, and use it
+/// for any number of models. [`SchemaSet`] offers more ways to load one.
+#[derive(Clone)]
+pub struct Schema {
+    pub(crate) program: Arc<Program>,
+    /// What it was linked from. Its imports are among the dictionary's sources.
+    pub(crate) request: Arc<Request>,
+    pub(crate) provenance: Arc<Provenance>,
+}
+
+impl Schema {
+    /// Loads EXPRESS text. It may import other schemas of the same text, and built-in ones.
+    pub fn from_text(text: &str) -> Result<Self, Error> {
+        SchemaSet::new().schema_text("<schema>", text).load()
+    }
+
+    /// Loads a file. Its imports are looked for in it, beside it, and among the built-in schemas.
+    pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
+        SchemaSet::new().schema(path.as_ref()).load()
+    }
+
+    /// Loads the built-in STEP schemas, all together.
+    pub fn built_in() -> Result<Self, Error> {
+        SchemaSet::new().load()
+    }
+
+    pub(crate) fn link(
+        request: Request,
+        finder: &mut (dyn Finder + Send),
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let program = threads::run(options, || match exvm_schema::link(&request, finder) {
+            Ok(dictionary) => Ok(Program::new(dictionary)),
+            Err(failure) => Err(Error::of_express(&failure.errors, &failure.sources, "")),
+        })?;
+        Ok(Self {
+            program: Arc::new(program),
+            request: Arc::new(request),
+            provenance: Arc::default(),
+        })
+    }
+
+    /// The name of the governing schema, in lower case.
+    pub fn name(&self) -> &str {
+        let dictionary = self.dictionary();
+        dictionary.name(dictionary[Dictionary::ROOT].name)
+    }
+
+    /// Doubts that did not stop it from loading, such as an attribute that no entity has.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let dictionary = self.dictionary();
+        let warnings = dictionary.warnings.iter();
+        warnings
+            .filter_map(|warning| Some(Diagnostic::new(warning, &dictionary[warning.source?])))
+            .collect()
+    }
+
+    pub(crate) fn dictionary(&self) -> &Dictionary {
+        self.program.dictionary()
+    }
+
+    /// To be called on the engine's threads.
+    pub(crate) fn populate(
+        &self,
+        model: &Model,
+        options: &Options,
+    ) -> Result<(Population, Binding), Error> {
+        let binding = governing::binding(self, model);
+        let population = Population::new(
+            self.program.clone(),
+            model.inner.clone(),
+            &binding,
+            &options.settings(),
+        );
+        if options.control.is_cancelled() {
+            Err(Error::Cancelled)
+        } else {
+            Ok((population, binding))
+        }
+    }
+}
+
+impl fmt::Debug for Schema {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Schema")
+            .field("name", &self.name())
+            .field("source", &self.request.governing.name)
+            .finish()
+    }
+}

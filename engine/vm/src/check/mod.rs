@@ -1,0 +1,144 @@
+//! Every kind of check. Attributes are validated when a model is bound; rules run afterwards.
+
+mod attributes;
+mod certainty;
+mod entities;
+mod plan;
+mod rules;
+mod schedule;
+mod unique;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use exvm_model::Model;
+use exvm_schema::{AttributeId, RuleId};
+pub use plan::TypedValues;
+pub use schedule::check;
+
+use crate::{Binding, Fault, Population, Program, Settings, Timing};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DefectKind {
+    /// An unknown or abstract entity, or an illegal combination.
+    Entity,
+    Attribute,
+    /// A dangling or mistyped reference.
+    Reference,
+    /// `1` where `1.` belongs. It is harmless, and noted once for the file.
+    IntegerForReal,
+    /// A bound or a width could not be computed.
+    NotEvaluated,
+}
+
+/// Something wrong with an instance as it is written.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Defect {
+    pub kind: DefectKind,
+    pub instance: u32,
+    pub attribute: Option<AttributeId>,
+    pub message: String,
+    /// The instance that a mistyped or repeated reference points to.
+    pub target: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    pub holds: u64,
+    pub violated: u64,
+    pub undecided: u64,
+    pub not_evaluated: u64,
+}
+
+/// How a rule turned out, if it did not simply hold.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Violated,
+    /// A UNIQUE rule is violated: this earlier instance has the same values.
+    Repeats(u32),
+    /// An INVERSE rule is violated: it has this many users.
+    Users(usize),
+    Undecided,
+    /// It is FALSE, but that could be due to data that is not understood.
+    Uncertain,
+    Failed(Fault),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RuleResult {
+    pub rule: RuleId,
+    /// `None` for a global rule.
+    pub instance: Option<u32>,
+    pub outcome: Outcome,
+}
+
+/// How far a check has come, in units of no fixed size.
+#[derive(Debug, Default)]
+pub struct Progress {
+    pub done: AtomicU64,
+    pub total: AtomicU64,
+}
+
+pub struct Request<'a> {
+    pub settings: &'a Settings,
+    /// By rule: whether to run it.
+    pub selected: &'a [bool],
+    pub list_undecided: bool,
+    pub progress: &'a Progress,
+}
+
+#[derive(Debug, Default)]
+pub struct Results {
+    /// In the order of instances, then of rules; global rules last. The same on any number of threads.
+    pub results: Vec<RuleResult>,
+    /// For each rule that applied to something.
+    pub counts: Vec<(RuleId, Counts)>,
+    pub timings: Vec<Timing>,
+}
+
+impl Population {
+    /// Binds a model to a schema and validates its attributes, on the current thread pool.
+    pub fn new(
+        program: Arc<Program>,
+        model: Arc<Model>,
+        binding: &Binding,
+        settings: &Settings,
+    ) -> Self {
+        let mut population = Self::bind(program, model, binding);
+        population.defects = entities::defects(&population);
+        // Bounds that are expressions may read other attributes, so they wait for the bad ones to be known.
+        for computed in [false, true] {
+            for (defect, position) in attributes::defects(&population, settings, computed) {
+                if !matches!(
+                    defect.kind,
+                    DefectKind::IntegerForReal | DefectKind::NotEvaluated
+                ) {
+                    population.spoil(defect.instance, position);
+                }
+                population.defects.push(defect);
+            }
+        }
+        population.defects.sort_by_key(|defect| defect.instance);
+        let mut noted = false;
+        population.defects.retain(|defect| {
+            defect.kind != DefectKind::IntegerForReal || !std::mem::replace(&mut noted, true)
+        });
+        population
+    }
+
+    /// In the order of the file.
+    pub fn defects(&self) -> &[Defect] {
+        &self.defects
+    }
+
+    /// Whether an instance is left unchecked, in whole or in part, through no fault of its own.
+    pub fn is_unchecked(&self, instance: u32) -> bool {
+        let model = self.model();
+        let external = model.shapes()[model.shape_of(instance) as usize].state
+            == exvm_model::ShapeState::External;
+        matches!(
+            self.standing(instance),
+            crate::Standing::Unknown | crate::Standing::PartlyKnown
+        ) && (external || self.is_foreign(instance) || entities::excuses_unknown(self, instance))
+    }
+}

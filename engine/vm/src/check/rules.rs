@@ -1,0 +1,221 @@
+//! Running one rule on one instance, and keeping the score.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use exvm_schema::*;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::plan::Plans;
+use super::{Counts, Outcome, Request, RuleResult};
+use crate::bytecode::RoleFilter;
+use crate::{Fault, Machine, Standing, Value};
+
+/// What one task found.
+#[derive(Default)]
+pub(super) struct Score {
+    pub results: Vec<RuleResult>,
+    pub counts: FxHashMap<RuleId, Counts>,
+    /// For UNIQUE rules: the hash of each instance's values.
+    pub keys: Vec<(RuleId, u64, u32)>,
+}
+
+impl Score {
+    /// `None` means that the rule holds.
+    #[inline]
+    pub fn record(
+        &mut self,
+        rule: RuleId,
+        instance: Option<u32>,
+        outcome: Option<Outcome>,
+        list_undecided: bool,
+    ) {
+        let counts = self.counts.entry(rule).or_default();
+        let Some(outcome) = outcome else {
+            return counts.holds += 1;
+        };
+        match outcome {
+            Outcome::Undecided => counts.undecided += 1,
+            Outcome::Uncertain | Outcome::Failed(_) => counts.not_evaluated += 1,
+            _ => counts.violated += 1,
+        }
+        if list_undecided || outcome != Outcome::Undecided {
+            self.results.push(RuleResult {
+                rule,
+                instance,
+                outcome,
+            });
+        }
+    }
+}
+
+/// Which of the planned rules a pass runs.
+#[derive(Clone, Copy)]
+pub(super) enum Pass<'a> {
+    /// All but those that have run away, which are marked here.
+    First(&'a [AtomicBool]),
+    /// One that ran away in the first pass.
+    Only(RuleId),
+}
+
+impl Pass<'_> {
+    #[inline]
+    fn runs(self, rule: RuleId) -> bool {
+        match self {
+            Self::First(runaway) => !runaway[rule.index()].load(Ordering::Relaxed),
+            Self::Only(only) => rule == only,
+        }
+    }
+
+    #[inline]
+    fn note(self, rule: RuleId, outcome: &Option<Outcome>) {
+        if let (Self::First(runaway), Some(Outcome::Failed(fault))) = (self, outcome)
+            && fault.is_runaway()
+        {
+            runaway[rule.index()].store(true, Ordering::Relaxed);
+        }
+    }
+}
+
+/// Of the outcomes for several values of one instance, the one that counts.
+fn gravity(outcome: &Option<Outcome>) -> u8 {
+    match outcome {
+        None => 0,
+        Some(Outcome::Undecided) => 1,
+        Some(Outcome::Uncertain | Outcome::Failed(_)) => 2,
+        Some(_) => 3,
+    }
+}
+
+impl Machine<'_> {
+    /// Runs a WHERE rule or a clause of a global rule. `None` means that it holds.
+    #[inline]
+    pub fn judge(&mut self, routine: RoutineId, arguments: &[Value]) -> Option<Outcome> {
+        match self.call(routine, arguments).map(|value| value.truth()) {
+            Ok(Logical::True) => None,
+            Ok(Logical::Unknown) => Some(Outcome::Undecided),
+            Ok(Logical::False) if self.tainted && !self.is_certain(routine, arguments) => {
+                Some(Outcome::Uncertain)
+            }
+            Ok(Logical::False) => Some(Outcome::Violated),
+            Err(fault) => Some(Outcome::Failed(fault)),
+        }
+    }
+
+    /// Counts the users behind an inverse attribute. `None` means that their number is allowed.
+    pub fn judge_inverse(&mut self, attribute: AttributeId, instance: u32) -> Option<Outcome> {
+        let Attribute {
+            ty,
+            kind: AttributeKind::Inverse(role),
+            ..
+        } = self.dictionary[attribute]
+        else {
+            return None;
+        };
+        let (bounds, is_bag) = match self.dictionary[ty] {
+            Type::Aggregate(aggregate) => (aggregate.bounds?, aggregate.kind == AggregateKind::Bag),
+            _ => ((Bound::Constant(1), Bound::Constant(1)), false),
+        };
+        let mut bound = |bound: Bound| match bound {
+            Bound::Computed(routine) => self
+                .call(routine, &[Value::Instance(instance)])
+                .map(|value| value.whole()),
+            _ => Ok(bound.constant()),
+        };
+        let (least, most) = match (bound(bounds.0), bound(bounds.1)) {
+            (Ok(least), Ok(most)) => (least, most),
+            (Err(fault), _) | (_, Err(fault)) => return Some(Outcome::Failed(fault)),
+        };
+        let (mut count, mut last) = (0, None);
+        self.tainted = false;
+        self.each_user(instance, RoleFilter::Only(role), |user| {
+            count += i64::from(last.replace(user) != Some(user) || is_bag)
+        });
+        let too_few = least.is_some_and(|least| count < least);
+        if too_few && self.tainted {
+            return Some(Outcome::Uncertain);
+        }
+        (too_few || most.is_some_and(|most| count > most)).then_some(Outcome::Users(count as usize))
+    }
+
+    /// The values that a UNIQUE rule compares; `None` if one is `?`.
+    pub(super) fn unique_key(
+        &mut self,
+        routine: RoutineId,
+        instance: u32,
+    ) -> Result<Option<Value>, Fault> {
+        let key = self.call(routine, &[Value::Instance(instance)])?;
+        let complete = matches!(&key, Value::Aggregate(values, _) if !values.members().iter().any(Value::is_unset));
+        Ok(complete.then_some(key))
+    }
+
+    pub(super) fn check_instance(
+        &mut self,
+        instance: u32,
+        plans: &Plans,
+        pass: Pass,
+        request: &Request,
+        score: &mut Score,
+    ) {
+        let plan = &plans.by_form[self.population.form_index(instance) as usize];
+        let subject = [Value::Instance(instance)];
+        let rules = plan.rules.iter().copied().filter(|&rule| pass.runs(rule));
+        // Its attributes cannot be read, and that has been reported.
+        if self.population.standing(instance) == Standing::Unreadable {
+            return rules.for_each(|rule| score.counts.entry(rule).or_default().not_evaluated += 1);
+        }
+        for rule in rules {
+            let outcome = match self.dictionary[rule].kind {
+                RuleKind::Where(routine) | RuleKind::Global(routine) => {
+                    self.judge(routine, &subject)
+                }
+                RuleKind::Inverse(attribute) => self.judge_inverse(attribute, instance),
+                RuleKind::Unique(routine) => match self.unique_key(routine, instance) {
+                    Ok(Some(key)) => {
+                        score.keys.push((rule, self.key_hash(&key), instance));
+                        continue;
+                    }
+                    Ok(None) => Some(Outcome::Undecided),
+                    Err(fault) => Some(Outcome::Failed(fault)),
+                },
+            };
+            pass.note(rule, &outcome);
+            score.record(rule, Some(instance), outcome, request.list_undecided);
+        }
+
+        let mut worst: SmallVec<[(RuleId, Option<Outcome>); 4]> = SmallVec::new();
+        for &(slot, ty) in &plan.typed_slots {
+            let value = self.slot(&subject[0], slot);
+            plans.each_typed(self, &value, ty, &mut |machine, defined, value| {
+                for &rule in &machine.dictionary[defined].rules {
+                    let RuleKind::Where(routine) = machine.dictionary[rule].kind else { continue };
+                    let known = worst.iter().position(|(known, _)| *known == rule);
+                    let ran_away = matches!(known.map(|index| &worst[index].1), Some(Some(Outcome::Failed(fault))) if fault.is_runaway());
+                    if !request.selected[rule.index()] || !pass.runs(rule) || ran_away {
+                        continue;
+                    }
+                    let outcome = machine.judge(routine, std::slice::from_ref(value));
+                    pass.note(rule, &outcome);
+                    match known {
+                        Some(index) if gravity(&outcome) > gravity(&worst[index].1) => worst[index].1 = outcome,
+                        Some(_) => {}
+                        None => worst.push((rule, outcome)),
+                    }
+                }
+            });
+        }
+        for (rule, outcome) in worst {
+            score.record(rule, Some(instance), outcome, request.list_undecided);
+        }
+    }
+
+    /// Unlike the hash of an aggregate, it tells `(a, b)` from `(b, a)`.
+    fn key_hash(&mut self, key: &Value) -> u64 {
+        let Value::Aggregate(values, _) = key else {
+            return 0;
+        };
+        values.members().iter().fold(0, |hash: u64, value| {
+            hash.rotate_left(17) ^ self.identity_hash(value)
+        })
+    }
+}

@@ -1,0 +1,223 @@
+//! Shares the work between threads, so that the results do not depend on who did what.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use exvm_schema::{RuleId, RuleKind};
+use rayon::slice::ParallelSliceMut;
+
+use super::plan::Plans;
+use super::rules::{Pass, Score};
+use super::{Counts, Outcome, Request, Results};
+use crate::{Fault, Machine, Population, Settings, Timing};
+
+const CHUNK: usize = 2048;
+/// However often a rule has run away, it gets this many steps on each further instance.
+const LEAST_STEPS: u64 = 256;
+
+pub(super) fn chunks(instances: usize) -> Vec<Range<u32>> {
+    (0..instances)
+        .step_by(CHUNK)
+        .map(|start| start as u32..(start + CHUNK).min(instances) as u32)
+        .collect()
+}
+
+/// Runs the tasks on the current thread pool, with one machine for each thread. Results keep their order.
+pub(super) fn in_parallel<Task: Sync, Done: Send>(
+    population: &Population,
+    settings: &Settings,
+    tasks: &[Task],
+    run: impl Fn(&mut Machine, &Task) -> Done + Sync,
+) -> (Vec<Done>, Vec<Timing>) {
+    use rayon::prelude::*;
+    let next = AtomicUsize::new(0);
+    let work = |_| {
+        let mut machine = Machine::new(population, settings);
+        let mut done = Vec::new();
+        while !settings.cancel.load(Ordering::Relaxed) {
+            let index = next.fetch_add(1, Ordering::Relaxed);
+            let Some(task) = tasks.get(index) else { break };
+            done.push((index, run(&mut machine, task)));
+        }
+        (done, machine.timings())
+    };
+    let workers = 0..rayon::current_num_threads().min(tasks.len());
+    let (done, timings): (Vec<_>, Vec<_>) =
+        workers.into_par_iter().with_max_len(1).map(work).unzip();
+    let mut done: Vec<(usize, Done)> = done.into_iter().flatten().collect();
+    done.sort_unstable_by_key(|(index, _)| *index);
+    (
+        done.into_iter().map(|(_, done)| done).collect(),
+        timings.concat(),
+    )
+}
+
+enum Task {
+    Global(RuleId),
+    Instances(Range<u32>),
+}
+
+/// Runs the selected rules. The only error is [`Fault::Cancelled`].
+pub fn check(population: &Population, request: &Request) -> Result<Results, Fault> {
+    let (dictionary, settings) = (population.program().dictionary(), request.settings);
+    population.model().index_users();
+    let plans = Plans::new(population, request.selected);
+    // Global rules go first, as one of them may take as long as many chunks.
+    let globals = dictionary
+        .active_globals()
+        .into_iter()
+        .flat_map(|global| &dictionary[global].rules);
+    let globals = globals
+        .filter(|rule| request.selected[rule.index()])
+        .map(|&rule| Task::Global(rule));
+    let chunks = chunks(population.model().len());
+    let tasks: Vec<Task> = globals
+        .chain(chunks.iter().cloned().map(Task::Instances))
+        .collect();
+    let weight = |task: &Task| {
+        if matches!(task, Task::Global(_)) {
+            chunks.len() as u64 / 100 + 1
+        } else {
+            4
+        }
+    };
+    request
+        .progress
+        .total
+        .fetch_add(tasks.iter().map(weight).sum(), Ordering::Relaxed);
+
+    let runaway: Vec<AtomicBool> = dictionary
+        .rules
+        .iter()
+        .map(|_| AtomicBool::new(false))
+        .collect();
+    let (mut scores, mut timings) = in_parallel(population, settings, &tasks, |machine, task| {
+        let mut score = Score::default();
+        match task {
+            Task::Instances(chunk) => {
+                chunk.clone().for_each(|instance| {
+                    machine.check_instance(
+                        instance,
+                        &plans,
+                        Pass::First(&runaway),
+                        request,
+                        &mut score,
+                    )
+                });
+            }
+            &Task::Global(rule) => {
+                if let RuleKind::Global(routine) = dictionary[rule].kind {
+                    score.record(
+                        rule,
+                        None,
+                        machine.judge(routine, &[]),
+                        request.list_undecided,
+                    );
+                }
+            }
+        }
+        request
+            .progress
+            .done
+            .fetch_add(weight(task), Ordering::Relaxed);
+        score
+    });
+
+    let ran_away = |rule: &RuleId| runaway[rule.index()].load(Ordering::Relaxed);
+    let again: Vec<RuleId> = (0..dictionary.rules.len())
+        .map(RuleId::at)
+        .filter(ran_away)
+        .collect();
+    for score in scores.iter_mut().filter(|_| !again.is_empty()) {
+        score.results.retain(|result| !ran_away(&result.rule));
+        score.counts.retain(|rule, _| !ran_away(rule));
+        score.keys.retain(|(rule, ..)| !ran_away(rule));
+    }
+    let (rerun, more_timings) = in_parallel(population, settings, &again, |_, &rule| {
+        rein_in(population, &plans, rule, request)
+    });
+    scores.extend(rerun);
+    timings.extend(more_timings);
+
+    let mut keys: Vec<_> = scores
+        .iter_mut()
+        .flat_map(|score| std::mem::take(&mut score.keys))
+        .collect();
+    keys.par_sort_unstable();
+    let groups: Vec<_> = keys.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).collect();
+    let batches: Vec<_> = groups.chunks(CHUNK * 8).collect();
+    let (repeats, _) = in_parallel(population, settings, &batches, |machine, batch| {
+        let mut score = Score::default();
+        batch
+            .iter()
+            .for_each(|alike| machine.find_repeats(alike, &mut score));
+        score
+    });
+    scores.extend(repeats);
+    if settings.cancel.load(Ordering::Relaxed) {
+        return Err(Fault::Cancelled);
+    }
+    Ok(merge(scores, timings))
+}
+
+/// Runs a rule that ran away once more, alone and in file order. Each time that it runs away its
+/// budget shrinks, so that it cannot take the whole budget on each of a million instances.
+fn rein_in(population: &Population, plans: &Plans, rule: RuleId, request: &Request) -> Score {
+    let mut machine = Machine::new(population, request.settings);
+    let mut score = Score::default();
+    let mut first_fault: Option<Fault> = None;
+    for instance in 0..population.model().len() as u32 {
+        if request.settings.cancel.load(Ordering::Relaxed) {
+            break;
+        }
+        let known = score.results.len();
+        machine.check_instance(instance, plans, Pass::Only(rule), request, &mut score);
+        if let Some(Outcome::Failed(fault)) = score
+            .results
+            .get_mut(known)
+            .map(|result| &mut result.outcome)
+            && fault.is_runaway()
+        {
+            // The limit that the user can raise is the one that the first failure names.
+            *fault = first_fault.get_or_insert_with(|| fault.clone()).clone();
+            let allowed = &mut machine.budget.allowed;
+            *allowed = (*allowed / 2).max(LEAST_STEPS.min(*allowed));
+        }
+    }
+    score
+}
+
+fn merge(scores: Vec<Score>, timings: Vec<Timing>) -> Results {
+    let mut counts: BTreeMap<RuleId, Counts> = BTreeMap::new();
+    let mut results = Vec::new();
+    for score in scores {
+        results.extend(score.results);
+        for (rule, more) in score.counts {
+            let total = counts.entry(rule).or_default();
+            total.holds += more.holds;
+            total.violated += more.violated;
+            total.undecided += more.undecided;
+            total.not_evaluated += more.not_evaluated;
+        }
+    }
+    results.sort_by_key(|result| (result.instance.unwrap_or(u32::MAX), result.rule));
+    let mut by_name: BTreeMap<(String, bool), Timing> = BTreeMap::new();
+    for timing in timings {
+        let total = by_name
+            .entry((timing.name.clone(), timing.is_rule))
+            .or_default();
+        *total = Timing {
+            calls: total.calls + timing.calls,
+            time: total.time + timing.time,
+            ..timing
+        };
+    }
+    let mut timings: Vec<Timing> = by_name.into_values().collect();
+    timings.sort_by_key(|timing| std::cmp::Reverse(timing.time));
+    Results {
+        results,
+        counts: counts.into_iter().collect(),
+        timings,
+    }
+}

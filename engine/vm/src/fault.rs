@@ -1,0 +1,66 @@
+/// Why an evaluation has no value. A rule that ends in one is not evaluated.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Fault {
+    #[error("division by zero")]
+    DivisionByZero,
+    #[error("a number overflowed")]
+    Overflow,
+    #[error("{0} is not defined for its arguments")]
+    Domain(&'static str),
+    #[error("{0} is outside the aggregate")]
+    Position(&'static str),
+    #[error("an assignment names a part that its target does not have")]
+    NoSuchPart,
+    #[error("`{0}` depends on itself: the data or the definitions form a cycle")]
+    Cycle(Box<str>),
+    #[error("the file has no instance #{0}")]
+    NoSuchInstance(u64),
+    #[error("it passed the limit of {0} steps; raise it with --max-steps")]
+    Steps(u64),
+    #[error("it passed the limit of {0} nested calls; raise it with --max-depth")]
+    Depth(usize),
+    #[error("it passed the limit of {0} bytes of memory; raise it with --max-memory")]
+    Memory(u64),
+    #[error("a value passed the limit of {0} levels of nesting; raise it with --max-nesting")]
+    Nesting(usize),
+    #[error("it was cancelled")]
+    Cancelled,
+}
+
+impl Fault {
+    /// Whether the evaluation ran until a budget stopped it.
+    pub fn is_runaway(&self) -> bool {
+        matches!(self, Self::Steps(_) | Self::Depth(_) | Self::Memory(_))
+    }
+}
+
+/// Budgets for one evaluation: one rule on one instance, a global rule, or a query.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// A step is a turn of a loop, a call, or one member of an aggregate made or searched.
+    /// `None` allows a number that grows with the model.
+    pub steps: Option<u64>,
+    pub depth: usize,
+    pub memory: u64,
+    /// Levels of aggregates and constructed instances inside each other.
+    pub nesting: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            steps: None,
+            depth: 1_000_000,
+            memory: 512 << 20,
+            nesting: 1000,
+        }
+    }
+}
+
+impl Limits {
+    pub(crate) fn steps_for(&self, instances: usize) -> u64 {
+        self.steps
+            .unwrap_or(100_000_000 + 1000 * instances as u64)
+            .min(i64::MAX as u64 / 2)
+    }
+}

@@ -1,0 +1,153 @@
+//! Steps, memory and cancellation.
+
+use std::rc::Rc;
+use std::sync::atomic::Ordering;
+
+use rustc_hash::FxHashSet;
+
+use super::Machine;
+use crate::{Aggregate, Built, Fault, Value};
+
+/// How many steps pass between looks at the limits.
+const SLICE: u64 = 1 << 16;
+/// No step allocates more than about this.
+const BYTES_PER_STEP: u64 = 128;
+
+pub(crate) struct Budget {
+    pub allowed: u64,
+    pub steps: u64,
+    next_pause: u64,
+    next_measure: u64,
+}
+
+impl Budget {
+    pub fn new(allowed: u64) -> Self {
+        Self {
+            allowed,
+            steps: 0,
+            next_pause: 0,
+            next_measure: 0,
+        }
+    }
+
+    #[inline]
+    pub fn restart(&mut self, memory: u64) {
+        self.steps = 0;
+        self.next_measure = memory / BYTES_PER_STEP;
+        self.next_pause = SLICE.min(self.allowed).min(self.next_measure);
+    }
+}
+
+impl Machine<'_> {
+    /// One turn of a loop, or one call.
+    #[inline]
+    pub(super) fn step(&mut self, stack: &[Value]) -> Result<(), Fault> {
+        self.budget.steps += 1;
+        if self.budget.steps > self.budget.next_pause {
+            self.pause(stack)
+        } else {
+            Ok(())
+        }
+    }
+
+    #[cold]
+    fn pause(&mut self, stack: &[Value]) -> Result<(), Fault> {
+        self.check_steps()?;
+        let (budget, memory) = (&mut self.budget, self.settings.limits.memory);
+        if budget.steps >= budget.next_measure {
+            let live = live_bytes(stack);
+            if live > memory {
+                return Err(Fault::Memory(memory));
+            }
+            // Measuring takes time in proportion to what is live, so it is spaced out as much.
+            budget.next_measure =
+                budget.steps + ((memory - live) / BYTES_PER_STEP).max(live / BYTES_PER_STEP) + 1;
+        }
+        budget.next_pause = (budget.steps + SLICE)
+            .min(budget.allowed)
+            .min(budget.next_measure);
+        Ok(())
+    }
+
+    fn check_steps(&self) -> Result<(), Fault> {
+        if self.settings.cancel.load(Ordering::Relaxed) {
+            Err(Fault::Cancelled)
+        } else if self.budget.steps > self.budget.allowed {
+            Err(Fault::Steps(self.budget.allowed))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Work done inside one instruction.
+    #[inline]
+    pub(crate) fn spend(&mut self, steps: usize) -> Result<(), Fault> {
+        self.budget.steps = self.budget.steps.saturating_add(steps as u64);
+        if self.budget.steps > self.budget.next_pause {
+            self.check_steps()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// To be asked before one value grows to `bytes`, of which `added` are new.
+    #[inline]
+    pub(crate) fn allocate(&mut self, bytes: usize, added: usize) -> Result<(), Fault> {
+        if bytes as u64 > self.settings.limits.memory {
+            return Err(Fault::Memory(self.settings.limits.memory));
+        }
+        self.spend(added / size_of::<Value>() + 1)
+    }
+
+    #[inline]
+    pub(crate) fn allocate_members(&mut self, total: usize, added: usize) -> Result<(), Fault> {
+        self.allocate(
+            total.saturating_mul(size_of::<Value>()),
+            added.saturating_mul(size_of::<Value>()),
+        )
+    }
+
+    /// Comparing and freeing values recurses, so their depth is bounded.
+    #[inline]
+    pub(crate) fn check_nesting(&self, depth: u32) -> Result<(), Fault> {
+        let limit = self.settings.limits.nesting;
+        if depth as usize > limit {
+            Err(Fault::Nesting(limit))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+fn live_bytes(stack: &[Value]) -> u64 {
+    let mut seen = FxHashSet::default();
+    let mut first_sight = |address: *const u8, shared: bool| !shared || seen.insert(address);
+    let mut bytes = 0;
+    let mut pending = vec![stack];
+    while let Some(values) = pending.pop() {
+        bytes += size_of_val(values);
+        for value in values {
+            match value {
+                Value::String(text, _) | Value::Binary(text, _)
+                    if first_sight(Rc::as_ptr(text).cast(), Rc::strong_count(text) > 1) =>
+                {
+                    bytes += text.as_str().len() + 64;
+                }
+                Value::Aggregate(inner, _)
+                    if first_sight(Rc::as_ptr(inner).cast(), Rc::strong_count(inner) > 1) =>
+                {
+                    bytes += size_of::<Aggregate>();
+                    pending.push(inner.members());
+                }
+                Value::Built(built)
+                    if first_sight(Rc::as_ptr(built).cast(), Rc::strong_count(built) > 1) =>
+                {
+                    bytes += size_of::<Built>();
+                    pending.push(built.values());
+                }
+                _ => {}
+            }
+        }
+    }
+    bytes as u64
+}

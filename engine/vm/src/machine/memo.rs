@@ -1,0 +1,88 @@
+//! Remembered results. Functions are pure and the file never changes, so they stay right.
+
+use rustc_hash::FxHashMap;
+
+use crate::{Tag, Value};
+
+/// Up to two arguments that are instances or small plain values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Key(u64, u64);
+
+const ABSENT: u64 = u64::MAX;
+const PAGE: usize = 64;
+/// The table of other keys starts afresh at this size, as pairs can be far more than instances.
+const MAX_OTHER_KEYS: usize = 1 << 18;
+
+impl Key {
+    #[inline]
+    pub fn of(arguments: &[Value]) -> Option<Self> {
+        let word = |value: &Value| match *value {
+            Value::Instance(instance) => Some(u64::from(instance)),
+            Value::Integer(number, Tag::NONE) => {
+                Some(1 << 32 | u64::from(i32::try_from(number).ok()? as u32))
+            }
+            Value::Logical(truth, Tag::NONE) => Some(2 << 32 | truth as u64),
+            Value::Unset => Some(3 << 32),
+            _ => None,
+        };
+        match arguments {
+            [] => Some(Self(ABSENT, ABSENT)),
+            [only] => Some(Self(word(only)?, ABSENT)),
+            [first, second] => Some(Self(word(first)?, word(second)?)),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn lone_instance(self) -> Option<usize> {
+        (self.1 == ABSENT && self.0 >> 32 == 0).then_some(self.0 as usize)
+    }
+}
+
+struct Page {
+    values: [Option<Value>; PAGE],
+    tainted: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Table {
+    by_instance: Vec<Option<Box<Page>>>,
+    others: FxHashMap<Key, (Value, bool)>,
+}
+
+impl Table {
+    /// The result, and whether computing it was tainted.
+    #[inline]
+    pub fn get(&self, key: Key) -> Option<(Value, bool)> {
+        let Some(instance) = key.lone_instance() else {
+            return self.others.get(&key).cloned();
+        };
+        let page = self.by_instance.get(instance / PAGE)?.as_ref()?;
+        Some((
+            page.values[instance % PAGE].clone()?,
+            page.tainted >> (instance % PAGE) & 1 != 0,
+        ))
+    }
+
+    pub fn insert(&mut self, key: Key, value: Value, tainted: bool) {
+        let Some(instance) = key.lone_instance() else {
+            if self.others.len() >= MAX_OTHER_KEYS {
+                self.others.clear();
+            }
+            self.others.insert(key, (value, tainted));
+            return;
+        };
+        if self.by_instance.len() <= instance / PAGE {
+            self.by_instance.resize_with(instance / PAGE + 1, || None);
+        }
+        let blank = || {
+            Box::new(Page {
+                values: [const { None }; PAGE],
+                tainted: 0,
+            })
+        };
+        let page = self.by_instance[instance / PAGE].get_or_insert_with(blank);
+        page.values[instance % PAGE] = Some(value);
+        page.tainted |= u64::from(tainted) << (instance % PAGE);
+    }
+}

@@ -1,0 +1,267 @@
+//! One thread's evaluator: its stack, its caches and its budgets.
+
+mod attributes;
+mod budget;
+mod calls;
+mod joins;
+mod memo;
+mod probe;
+mod references;
+mod run;
+mod types;
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use exvm_model::{ListId, Model};
+use exvm_schema::*;
+use rustc_hash::FxHashMap;
+
+pub use self::probe::Probe;
+use crate::bytecode::{AttributeSite, Code, Constant, RoleFilter};
+use crate::population::Form;
+use crate::program::Unit;
+use crate::value::Text;
+use crate::{Aggregate, Fault, Layout, Limits, Population, Program, Tag, Value};
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// Unset, the machine runs the plain reference code.
+    pub optimize: bool,
+    pub limits: Limits,
+    pub profile: bool,
+    /// Setting it ends every evaluation with [`Fault::Cancelled`].
+    pub cancel: Arc<AtomicBool>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            optimize: true,
+            limits: Limits::default(),
+            profile: false,
+            cancel: Arc::default(),
+        }
+    }
+}
+
+/// Where a profiled run spent its time.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Timing {
+    pub name: String,
+    pub is_rule: bool,
+    /// Not counting calls answered from memory.
+    pub calls: u64,
+    /// For a rule, with all that it called; for a function, without.
+    pub time: Duration,
+}
+
+/// Code, with the values and caches that one machine keeps for it.
+pub(crate) struct Loaded {
+    code: Arc<Code>,
+    unit: Option<Unit>,
+    constants: Vec<Value>,
+    /// For each attribute site, the form that it last met.
+    accesses: Vec<Cell<(u32, attributes::Access)>>,
+    constructs: Vec<OnceCell<attributes::Blueprint>>,
+    memo: RefCell<memo::Table>,
+    joins: RefCell<FxHashMap<u32, joins::Join>>,
+    calls: Cell<u64>,
+    time: Cell<Duration>,
+}
+
+pub struct Machine<'p> {
+    pub(crate) population: &'p Population,
+    pub(crate) program: &'p Program,
+    pub(crate) dictionary: &'p Dictionary,
+    pub(crate) model: &'p Model,
+    pub(crate) settings: &'p Settings,
+    pub(crate) budget: budget::Budget,
+    /// The evaluation has looked at something that the schema or the file leaves unknown.
+    pub(crate) tainted: bool,
+    stack: Vec<Value>,
+    frames: Vec<calls::Frame>,
+    loaded: Vec<Option<Rc<Loaded>>>,
+    /// Fragments and traced routines, by the address of what they were compiled from.
+    probes: FxHashMap<usize, Rc<Loaded>>,
+    /// The forms of constructed instances. They are numbered after those of the population.
+    built_forms: Vec<Form>,
+    built_form_of: FxHashMap<*const Layout, u32>,
+    combinations: FxHashMap<(u32, u32), Rc<attributes::Combination>>,
+    accesses: FxHashMap<(u32, AttributeSite), attributes::Access>,
+    extents: FxHashMap<EntityId, Value>,
+    type_names: FxHashMap<types::TypeKey, Value>,
+    roles: FxHashMap<(Box<str>, bool), RoleFilter>,
+    /// USEDIN and inverses of instances with many users, and whether they were tainted.
+    hubs: FxHashMap<(u32, RoleFilter, AggregateKind), (Value, bool)>,
+    /// Large aggregates of the file that were searched lately.
+    pub(crate) unpacked: FxHashMap<(ListId, TypeId), Rc<Aggregate>>,
+    pub(crate) empties: FxHashMap<TypeId, Rc<Aggregate>>,
+    empty_of_kind: [Rc<Aggregate>; 5],
+    probe_hashes: Vec<u64>,
+    clock: std::time::Instant,
+}
+
+impl<'p> Machine<'p> {
+    pub fn new(population: &'p Population, settings: &'p Settings) -> Self {
+        use AggregateKind::*;
+        let program = population.program();
+        Self {
+            population,
+            program,
+            dictionary: program.dictionary(),
+            model: population.model(),
+            settings,
+            budget: budget::Budget::new(settings.limits.steps_for(population.model().len())),
+            tainted: false,
+            stack: Vec::new(),
+            frames: Vec::new(),
+            loaded: vec![None; program.unit_count()],
+            probes: FxHashMap::default(),
+            built_forms: Vec::new(),
+            built_form_of: FxHashMap::default(),
+            combinations: FxHashMap::default(),
+            accesses: FxHashMap::default(),
+            extents: FxHashMap::default(),
+            type_names: FxHashMap::default(),
+            roles: FxHashMap::default(),
+            hubs: FxHashMap::default(),
+            unpacked: FxHashMap::default(),
+            empties: FxHashMap::default(),
+            empty_of_kind: [Array, List, Bag, Set, Any].map(|kind| Rc::new(Aggregate::new(kind))),
+            probe_hashes: Vec::new(),
+            clock: std::time::Instant::now(),
+        }
+    }
+
+    pub fn population(&self) -> &'p Population {
+        self.population
+    }
+
+    /// Runs a routine of the dictionary. Missing arguments are `?`.
+    #[inline]
+    pub fn call(&mut self, routine: RoutineId, arguments: &[Value]) -> Result<Value, Fault> {
+        let code = self.load(routine.into());
+        self.start(code, arguments, &mut |_, _| {})
+    }
+
+    /// Runs a routine that is not in the dictionary, such as a query, once for each row of arguments.
+    pub fn call_each<'a>(
+        &mut self,
+        routine: &Routine,
+        rows: impl IntoIterator<Item = &'a [Value]>,
+    ) -> Vec<Result<Value, Fault>> {
+        let code = crate::compile::routine(self.program, routine, self.settings.optimize, false);
+        let code = self.prepare(Arc::new(code), None);
+        rows.into_iter()
+            .map(|arguments| self.start(code.clone(), arguments, &mut |_, _| {}))
+            .collect()
+    }
+
+    /// Whether the last evaluation looked at an instance or a value that is not understood.
+    pub fn was_tainted(&self) -> bool {
+        self.tainted
+    }
+
+    /// What this machine ran, if [`Settings::profile`] is set.
+    pub fn timings(&self) -> Vec<Timing> {
+        let ran = self
+            .loaded
+            .iter()
+            .flatten()
+            .filter(|loaded| loaded.calls.get() > 0);
+        let timing = |loaded: &Rc<Loaded>| {
+            let unit = loaded.unit?;
+            let is_rule = self
+                .dictionary
+                .routines
+                .get(unit.0 as usize)
+                .is_some_and(|routine| {
+                    matches!(
+                        routine.kind,
+                        RoutineKind::Where | RoutineKind::Global | RoutineKind::UniqueKey
+                    )
+                });
+            Some(Timing {
+                name: self.program.unit_name(unit),
+                is_rule,
+                calls: loaded.calls.get(),
+                time: loaded.time.get(),
+            })
+        };
+        ran.filter_map(timing).collect()
+    }
+
+    #[inline]
+    fn load(&mut self, unit: Unit) -> Rc<Loaded> {
+        match &self.loaded[unit.0 as usize] {
+            Some(loaded) => loaded.clone(),
+            None => self.load_first_time(unit),
+        }
+    }
+
+    #[cold]
+    fn load_first_time(&mut self, unit: Unit) -> Rc<Loaded> {
+        let loaded = self.prepare(
+            self.program.code(unit, self.settings.optimize).clone(),
+            Some(unit),
+        );
+        self.loaded[unit.0 as usize].insert(loaded).clone()
+    }
+
+    fn prepare(&self, code: Arc<Code>, unit: Option<Unit>) -> Rc<Loaded> {
+        Rc::new(Loaded {
+            unit,
+            constants: code.constants.iter().map(constant_value).collect(),
+            accesses: vec![
+                Cell::new((u32::MAX, attributes::Access::Absent));
+                code.attributes.len()
+            ],
+            constructs: vec![OnceCell::new(); code.constructs.len()],
+            memo: RefCell::default(),
+            joins: RefCell::default(),
+            calls: Cell::default(),
+            time: Cell::default(),
+            code,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn empty(&self, kind: AggregateKind) -> Value {
+        Value::Aggregate(self.empty_of_kind[kind as usize].clone(), Tag::NONE)
+    }
+
+    fn extent(&mut self, entity: EntityId) -> Value {
+        self.tainted |= self.population.has_gaps;
+        let members = || {
+            self.population
+                .extent(entity)
+                .into_iter()
+                .map(Value::Instance)
+        };
+        self.extents
+            .entry(entity)
+            .or_insert_with(|| Value::aggregate(AggregateKind::Set, members()))
+            .clone()
+    }
+}
+
+fn constant_value(constant: &Constant) -> Value {
+    match constant {
+        Constant::Aggregate(members) => {
+            Value::aggregate(AggregateKind::Any, members.iter().map(constant_value))
+        }
+        Constant::Literal(Literal::Indeterminate) => Value::Unset,
+        Constant::Literal(Literal::Logical(value)) => Value::logical(*value),
+        Constant::Literal(Literal::Integer(value)) => Value::integer(*value),
+        Constant::Literal(Literal::Real(value)) => Value::real(*value),
+        Constant::Literal(Literal::String(text)) => Value::string(text.clone()),
+        Constant::Literal(Literal::Binary(bits)) => {
+            Value::Binary(Text::new(bits.clone()), Tag::NONE)
+        }
+        Constant::Literal(Literal::Item(item, defined)) => Value::Item(*item, Tag::of(*defined)),
+    }
+}

@@ -1,0 +1,140 @@
+//! USEDIN, ROLESOF and inverse attributes, all from the model's one reverse index.
+
+use exvm_schema::*;
+
+use super::Machine;
+use crate::bytecode::RoleFilter;
+use crate::{Aggregate, Fault, Standing, Value};
+
+/// With more users than this, an instance's answers are remembered.
+const HUB: usize = 24;
+
+impl RoleFilter {
+    pub(crate) fn named(dictionary: &Dictionary, role: &str, hosted: bool) -> Self {
+        match role {
+            "" => Self::Every,
+            _ => dictionary
+                .role_named(role, hosted)
+                .map_or(Self::Nothing, Self::Only),
+        }
+    }
+}
+
+impl Machine<'_> {
+    pub(crate) fn role(&mut self, role: &str, hosted: bool) -> RoleFilter {
+        let dictionary = self.dictionary;
+        *self
+            .roles
+            .entry((role.into(), hosted))
+            .or_insert_with(|| RoleFilter::named(dictionary, role, hosted))
+    }
+
+    /// Whether something that could not be read may refer to the instance.
+    #[inline]
+    fn may_have_lost_users(&self, instance: u32) -> bool {
+        let lost = &self.population.lost_references;
+        self.model.is_truncated() || (!lost.is_empty() && lost.contains(&instance))
+    }
+
+    /// Visits each reference to `instance` in the role, in file order.
+    #[inline]
+    pub(crate) fn each_user(
+        &mut self,
+        instance: u32,
+        filter: RoleFilter,
+        mut visit: impl FnMut(u32),
+    ) {
+        self.tainted |= self.may_have_lost_users(instance);
+        let users = self.model.users(instance);
+        match filter {
+            RoleFilter::Nothing => {}
+            RoleFilter::Every => users.iter().for_each(|used| visit(used.user)),
+            RoleFilter::Only(role) => {
+                for used in users {
+                    let form = self.population.form(used.user);
+                    match form.attributes.get(used.position as usize) {
+                        Some(&Some(attribute)) => {
+                            if attribute == role.attribute && form.layout.has(role.entity) {
+                                visit(used.user);
+                            }
+                        }
+                        _ => {
+                            self.tainted |= form.is_opaque()
+                                || (form.standing == Standing::Unreadable
+                                    && form.layout.has(role.entity))
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// A BAG with one entry for each reference, or a SET with one for each user.
+    pub(crate) fn used_in(
+        &mut self,
+        value: &Value,
+        filter: RoleFilter,
+        kind: AggregateKind,
+    ) -> Result<Value, Fault> {
+        let &Value::Instance(instance) = value else {
+            return Ok(self.empty(kind));
+        };
+        let count = self.model.users(instance).len();
+        if count <= HUB {
+            self.budget.steps += 1;
+            return Ok(self.collect_users(instance, filter, kind));
+        }
+        if let Some((users, tainted)) = self.hubs.get(&(instance, filter, kind)) {
+            self.tainted |= tainted;
+            return Ok(users.clone());
+        }
+        self.spend(count)?;
+        let before = std::mem::take(&mut self.tainted);
+        let users = self.collect_users(instance, filter, kind);
+        self.hubs
+            .insert((instance, filter, kind), (users.clone(), self.tainted));
+        self.tainted |= before;
+        Ok(users)
+    }
+
+    fn collect_users(&mut self, instance: u32, filter: RoleFilter, kind: AggregateKind) -> Value {
+        let (mut users, mut last) = (Aggregate::new(kind), None);
+        self.each_user(instance, filter, |user| {
+            if last.replace(user) != Some(user) || kind != AggregateKind::Set {
+                users.push_indexed(Value::Instance(user));
+            }
+        });
+        if last.is_none() {
+            self.empty(kind)
+        } else {
+            users.into()
+        }
+    }
+
+    pub(crate) fn roles_of(&mut self, value: &Value, hosted: bool) -> Result<Value, Fault> {
+        let &Value::Instance(instance) = value else {
+            return Ok(self.empty(AggregateKind::Set));
+        };
+        let users = self.model.users(instance);
+        self.spend(users.len())?;
+        self.tainted |= self.may_have_lost_users(instance);
+        let mut attributes = Vec::new();
+        for used in users {
+            match self.population.attribute_at(used.user, used.position) {
+                Some(attribute) if !attributes.contains(&attribute) => attributes.push(attribute),
+                Some(_) => {}
+                None => self.tainted = true,
+            }
+        }
+        let dictionary = self.dictionary;
+        let roles = attributes.into_iter().flat_map(|attribute| {
+            let Attribute { entity, origin, .. } = dictionary[attribute];
+            let name = dictionary.name(origin.name).to_ascii_uppercase();
+            let entities = dictionary
+                .qualified_names(Named::Entity(entity), hosted)
+                .into_iter();
+            entities.map(move |entity| Value::string(format!("{entity}.{name}")))
+        });
+        Ok(Value::aggregate(AggregateKind::Set, roles))
+    }
+}

@@ -1,0 +1,127 @@
+//! TYPEOF as a set of strings, and as bit tests.
+
+use exvm_schema::*;
+
+use super::Machine;
+use crate::bytecode::TypeName;
+use crate::{Standing, Value};
+
+/// All that the TYPEOF of a value depends on.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct TypeKey {
+    form: Option<u32>,
+    defined: Option<DefinedId>,
+    simple: &'static [&'static str],
+    hosted: bool,
+}
+
+impl Machine<'_> {
+    fn simple_types(&self, value: &Value) -> &'static [&'static str] {
+        let declared = value
+            .tag()
+            .defined()
+            .map(|defined| self.dictionary.base(self.dictionary[defined].ty));
+        match value {
+            Value::Integer(..) => &["INTEGER", "REAL", "NUMBER"],
+            Value::Real(..) => &["REAL", "NUMBER"],
+            Value::Logical(truth, _)
+                if *truth == Logical::Unknown || declared == Some(&Type::Logical) =>
+            {
+                &["LOGICAL"]
+            }
+            Value::Logical(..) => &["BOOLEAN", "LOGICAL"],
+            Value::String(..) => &["STRING"],
+            Value::Binary(..) => &["BINARY"],
+            _ => match self.kind(value) {
+                Some(AggregateKind::Array) => &["ARRAY"],
+                Some(AggregateKind::List | AggregateKind::Any) => &["LIST"],
+                Some(AggregateKind::Bag) => &["BAG"],
+                Some(AggregateKind::Set) => &["SET", "BAG"],
+                None => &[],
+            },
+        }
+    }
+
+    /// How many of `names` are in the TYPEOF of the value.
+    #[inline]
+    pub(super) fn count_types(&mut self, value: &Value, names: &[TypeName]) -> usize {
+        let Some(form) = self.form_of(value).map(|form| self.form(form)) else {
+            return self.count_value_types(value, names);
+        };
+        let has = |name: &&TypeName| name.bits.iter().any(|&bit| form.layout.types.contains(bit));
+        let count = names.iter().filter(has).count();
+        if form.standing != Standing::Known {
+            // A complex instance lists all its entities, so only a name that is no known entity is in doubt.
+            let is_entity = |name: &TypeName| {
+                name.bits
+                    .first()
+                    .is_some_and(|&bit| bit < self.dictionary.entities.len())
+            };
+            let in_doubt = form.standing == Standing::PartlyKnown
+                && names.iter().any(|name| !has(&name) && !is_entity(name));
+            self.tainted |= form.is_opaque() || in_doubt;
+        }
+        count
+    }
+
+    fn count_value_types(&self, value: &Value, names: &[TypeName]) -> usize {
+        let named = value
+            .tag()
+            .defined()
+            .map(|defined| self.program.tag_types(defined));
+        let has = |name: &&TypeName| match &*name.bits {
+            [] => self.simple_types(value).contains(&&*name.text),
+            bits => named.is_some_and(|named| bits.iter().any(|&bit| named.contains(bit))),
+        };
+        names.iter().filter(has).count()
+    }
+
+    pub(crate) fn type_of(&mut self, value: &Value, hosted: bool) -> Value {
+        if value.is_unset() {
+            return self.empty(AggregateKind::Set);
+        }
+        let form = self.form_of(value);
+        let key = TypeKey {
+            form,
+            defined: value.tag().defined(),
+            simple: self.simple_types(value),
+            hosted,
+        };
+        self.tainted |= form.is_some_and(|form| {
+            !matches!(
+                self.form(form).standing,
+                Standing::Known | Standing::Unreadable
+            )
+        });
+        if let Some(names) = self.type_names.get(&key) {
+            return names.clone();
+        }
+        let dictionary = self.dictionary;
+        let entities = form
+            .iter()
+            .flat_map(|&form| &self.form(form).layout.entities)
+            .rev();
+        let chain = key
+            .defined
+            .into_iter()
+            .flat_map(|defined| dictionary.chain(defined));
+        let types = dictionary.with_selects(
+            entities
+                .map(|&entity| Named::Entity(entity))
+                .chain(chain.map(Named::Defined)),
+        );
+        let mut names: Vec<String> = types
+            .into_iter()
+            .flat_map(|named| dictionary.qualified_names(named, hosted))
+            .collect();
+        let mut seen = rustc_hash::FxHashSet::default();
+        names.retain(|name| seen.insert(name.clone()));
+        let names = names
+            .into_iter()
+            .map(Value::string)
+            .chain(key.simple.iter().map(|&name| Value::string(name)));
+        let names = Value::aggregate(AggregateKind::Set, names);
+        self.type_names.insert(key, names.clone());
+        names
+    }
+}

@@ -1,0 +1,73 @@
+//! What the operators and built-in functions mean.
+
+mod adoption;
+mod aggregates;
+mod arithmetic;
+mod builtins;
+mod equality;
+mod format;
+mod like;
+mod members;
+mod order;
+
+pub(crate) use arithmetic::unary;
+use exvm_schema::{BinaryOp, Logical};
+
+use crate::value::{Text, truth};
+use crate::{Fault, Machine, Tag, Value};
+
+impl Machine<'_> {
+    pub(crate) fn binary(
+        &mut self,
+        op: BinaryOp,
+        left: &Value,
+        right: &Value,
+    ) -> Result<Value, Fault> {
+        use BinaryOp::*;
+        Ok(Value::logical(match op {
+            And => left.truth().min(right.truth()),
+            Or => left.truth().max(right.truth()),
+            Xor => match (left.truth(), right.truth()) {
+                (Logical::Unknown, _) | (_, Logical::Unknown) => Logical::Unknown,
+                (left, right) => truth(left != right),
+            },
+            Like => match (left.text(), right.text()) {
+                (Some(text), Some(pattern)) => {
+                    self.spend(text.len().saturating_mul(pattern.len()) / 16)?;
+                    truth(like::matches(text, pattern))
+                }
+                _ => Logical::Unknown,
+            },
+            Combine => return self.combine(left, right),
+            Add | Subtract | Multiply | Divide | Div | Mod | Power => {
+                return self.calculate(op, left, right);
+            }
+            _ => self.compare(op, left, right)?,
+        }))
+    }
+
+    fn calculate(&mut self, op: BinaryOp, left: &Value, right: &Value) -> Result<Value, Fault> {
+        use BinaryOp::*;
+        match (op, left, right) {
+            (_, Value::Unset, _) | (_, _, Value::Unset) => Ok(Value::Unset),
+            (Add, Value::String(a, _), Value::String(b, _)) => {
+                Ok(Value::String(self.concatenate(a, b)?, Tag::NONE))
+            }
+            (Add, Value::Binary(a, _), Value::Binary(b, _)) => {
+                Ok(Value::Binary(self.concatenate(a, b)?, Tag::NONE))
+            }
+            (Add, ..) if left.is_aggregate() || right.is_aggregate() => {
+                self.union(left.clone(), right)
+            }
+            (Subtract, ..) if left.is_aggregate() => self.difference(left, right),
+            (Multiply, ..) if left.is_aggregate() => self.intersection(left, right),
+            _ => arithmetic::calculate(op, left, right),
+        }
+    }
+
+    fn concatenate(&mut self, a: &Text, b: &Text) -> Result<std::rc::Rc<Text>, Fault> {
+        let length = a.as_str().len() + b.as_str().len();
+        self.allocate(length, length)?;
+        Ok(Text::new([a.as_str(), b.as_str()].concat()))
+    }
+}

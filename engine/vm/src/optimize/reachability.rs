@@ -1,0 +1,426 @@
+//! A recursive walk up USEDIN with a visited set is reachability.
+//!
+//! As written, such a *walk* follows every path from its start, and shares nothing between starts.
+//! Where the references form no cycle the visited set never matters, so the walk of a node is the
+//! union of the walks of the nodes above it, and can be memoised. Likewise a *collector*, which
+//! loops over a walk to gather something from each node, becomes a union of memoised unions and
+//! never builds the walk at all. Members keep the order of the original, in which they first appear.
+//! On a cycle the machine falls back to the code as written.
+
+use exvm_schema::*;
+use rustc_hash::FxHashMap;
+
+use super::patterns::{appended, assigned, depends_only_on, non_empty};
+use super::synthesis::*;
+use super::{Effects, Variant};
+use crate::Program;
+
+/// What a function adds to the SET that it returns, with its locals substituted away.
+enum Piece {
+    Add(Expr),
+    Each {
+        source: Expr,
+        member: VariableId,
+        body: Vec<Piece>,
+    },
+    When {
+        condition: Expr,
+        body: Vec<Piece>,
+    },
+}
+
+struct Summariser {
+    set: VariableId,
+    started: bool,
+    /// The current value of each local that has a known one.
+    values: FxHashMap<VariableId, Expr>,
+    /// Variables that can be read only through `values`.
+    changing: Vec<VariableId>,
+    loops: Vec<(VariableId, Expr)>,
+}
+
+/// Substituting locals into each other could otherwise grow without bound.
+const MAX_NODES: usize = 400;
+
+fn summarise(dictionary: &Dictionary, routine: &Routine) -> Option<Vec<Piece>> {
+    let set = routine.final_expression()?.variable()?;
+    let is_set = |ty| matches!(dictionary[ty], Type::Aggregate(a) if a.kind == AggregateKind::Set);
+    let changing = assigned(&routine.body);
+    let eligible = routine.kind == RoutineKind::Function
+        && routine.captured == 0
+        && is_set(routine.result)
+        && is_set(routine.variables[set.index()].ty.base)
+        && changing
+            .iter()
+            .all(|variable| variable.index() >= routine.parameters);
+    let mut summariser = Summariser {
+        set,
+        started: false,
+        values: FxHashMap::default(),
+        changing,
+        loops: Vec::new(),
+    };
+    let pieces =
+        eligible.then(|| summariser.block(&routine.body[..routine.body.len() - 1], true))??;
+    summariser.started.then_some(pieces)
+}
+
+impl Summariser {
+    fn value(&self, source: &Expr) -> Option<Expr> {
+        let mut size = 0;
+        let value = self.substituted(source)?;
+        value.walk(&mut |_| size += 1);
+        (size <= MAX_NODES).then_some(value)
+    }
+
+    fn substituted(&self, source: &Expr) -> Option<Expr> {
+        if let (Op::Index, [list, index]) = (&source.op, &*source.args)
+            && let Some((counter, looped)) = self
+                .loops
+                .iter()
+                .find(|(counter, _)| index.variable() == Some(*counter))
+        {
+            return self
+                .substituted(list)?
+                .same_as(looped)
+                .then(|| variable(*counter));
+        }
+        match source.variable() {
+            Some(local) if self.changing.contains(&local) => self.values.get(&local).cloned(),
+            _ => {
+                let args = source
+                    .args
+                    .iter()
+                    .map(|arg| self.substituted(arg))
+                    .collect::<Option<_>>()?;
+                Some(Expr {
+                    op: source.op.clone(),
+                    args,
+                    ..*source
+                })
+            }
+        }
+    }
+
+    fn block(&mut self, block: &[Stmt], outermost: bool) -> Option<Vec<Piece>> {
+        let mut pieces = Vec::new();
+        for statement in block {
+            match &statement.kind {
+                StmtKind::Assign { place, value } if place.variable()? != self.set => {
+                    let value = self.value(value)?;
+                    self.values.insert(place.variable()?, value);
+                }
+                StmtKind::Assign { value, .. }
+                    if value.op == Op::Aggregate && value.args.is_empty() =>
+                {
+                    self.started = (outermost && pieces.is_empty()).then_some(true)?;
+                }
+                StmtKind::Assign { value, .. } if self.started => {
+                    for term in appended(value, self.set)? {
+                        pieces.push(Piece::Add(self.value(term)?));
+                    }
+                }
+                StmtKind::If {
+                    condition,
+                    then,
+                    otherwise,
+                } if otherwise.is_empty() => {
+                    let condition = self.value(condition)?;
+                    let body = self.block(then, false)?;
+                    self.forget(then);
+                    match (non_empty(&condition), &*body) {
+                        (Some(tested), [Piece::Each { source, .. }]) if tested.same_as(source) => {
+                            pieces.extend(body)
+                        }
+                        _ => pieces.push(Piece::When { condition, body }),
+                    }
+                }
+                StmtKind::Repeat(repeat) => pieces.push(self.each(repeat)?),
+                _ => return None,
+            }
+        }
+        Some(pieces)
+    }
+
+    fn each(&mut self, repeat: &Repeat) -> Option<Piece> {
+        let counter = repeat.counter.as_ref()?;
+        let from_first = counter.from.integer() == Some(1)
+            && counter.by.as_ref().is_none_or(|by| by.integer() == Some(1));
+        let unconditional = repeat.while_condition.is_none() && repeat.until_condition.is_none();
+        let size = counter
+            .to
+            .builtin(Builtin::HiIndex)
+            .or(counter.to.builtin(Builtin::SizeOf));
+        let source = self.value(&size.filter(|_| from_first && unconditional)?[0])?;
+        self.forget(&repeat.body);
+        self.loops.push((counter.variable, source.clone()));
+        let body = self.block(&repeat.body, false)?;
+        self.loops.pop();
+        self.forget(&repeat.body);
+        Some(Piece::Each {
+            source,
+            member: counter.variable,
+            body,
+        })
+    }
+
+    fn forget(&mut self, block: &[Stmt]) {
+        for variable in assigned(block) {
+            self.values.remove(&variable);
+        }
+    }
+}
+
+/// Whether a function only turns its one argument into a SET.
+fn is_to_set(dictionary: &Dictionary, routine: RoutineId) -> bool {
+    let routine = &dictionary[routine];
+    let pieces = summarise(dictionary, routine).filter(|_| routine.parameters == 1);
+    matches!(pieces.as_deref(), Some([Piece::Each { source, member, body }])
+        if source.variable() == Some(VariableId(0))
+            && matches!(&**body, [Piece::Add(added)] if added.variable() == Some(*member)))
+}
+
+/// If `source` is a selection of the users of `node`, an expression for it, perhaps with repeats.
+/// Its members are then instances of the file, so no `?` can spoil a union of them.
+fn users_of(program: &Program, source: &Expr, node: VariableId) -> Option<Expr> {
+    match (&source.op, &*source.args) {
+        (Op::Builtin(Builtin::UsedIn), [used, role]) => {
+            let constant = program.dictionary().constant_text(role).is_some();
+            (constant && used.variable() == Some(node)).then(|| source.clone())
+        }
+        (&Op::Query(member), [inner, condition]) => {
+            let safe = depends_only_on(condition, &[member, node])
+                && !program.effects_of(condition).has(Effects::ARITHMETIC);
+            let inner = users_of(program, inner, node).filter(|_| safe)?;
+            Some(expr(Op::Query(member), [inner, condition.clone()]))
+        }
+        (&Op::Call(function), [inner]) if is_to_set(program.dictionary(), function) => {
+            users_of(program, inner, node)
+        }
+        _ => None,
+    }
+}
+
+/// A function `f(node, visited)` that adds each unvisited `next` and `f(next, visited + node)`.
+struct Walk {
+    node: VariableId,
+    next: Expr,
+}
+
+fn walk(program: &Program, id: RoutineId) -> Option<Walk> {
+    let routine = &program.dictionary()[id];
+    let pieces = summarise(program.dictionary(), routine).filter(|_| routine.parameters == 2)?;
+    let [
+        Piece::Each {
+            source,
+            member,
+            body,
+        },
+    ] = &*pieces
+    else {
+        return None;
+    };
+    let [Piece::When { condition, body }] = &**body else {
+        return None;
+    };
+    let [Piece::Add(itself), Piece::Add(call)] = &**body else {
+        return None;
+    };
+    let (Op::Unary(UnaryOp::Not), [test]) = (&condition.op, &*condition.args) else {
+        return None;
+    };
+    let (tested, seen) = test.binary(BinaryOp::In)?;
+    let (visited, node) = seen.binary(BinaryOp::Add)?;
+    let (visited, node) = (visited.variable()?, node.variable()?);
+    let is_member = |expr: &Expr| expr.variable() == Some(*member);
+    let recurses = call.op == Op::Call(id)
+        && visited != node
+        && call.args.get(node.index()).is_some_and(is_member)
+        && call
+            .args
+            .get(visited.index())
+            .is_some_and(|passed| passed.same_as(seen));
+    let next = users_of(program, source, node)
+        .filter(|_| recurses && is_member(itself) && is_member(tested))?;
+    Some(Walk { node, next })
+}
+
+/// For a call of a walk with nothing visited: the walk, and where it starts.
+fn fresh_walk<'e>(program: &Program, call: &'e Expr) -> Option<(RoutineId, Walk, &'e Expr)> {
+    let (&Op::Call(id), [first, second]) = (&call.op, &*call.args) else {
+        return None;
+    };
+    let is_empty = |expr: &Expr| expr.op == Op::Aggregate && expr.args.is_empty();
+    if id.index() >= program.dictionary().routines.len() || !(is_empty(first) || is_empty(second)) {
+        return None;
+    }
+    let walk = walk(program, id)?;
+    let (start, visited) = if walk.node.index() == 0 {
+        (first, second)
+    } else {
+        (second, first)
+    };
+    is_empty(visited).then_some((id, walk, start))
+}
+
+/// The memoised routine and arguments to call in place of a walk with nothing visited.
+pub(crate) fn shortcut<'e>(program: &Program, call: &'e Expr) -> Option<(RoutineId, &'e [Expr])> {
+    let (id, _, start) = fresh_walk(program, call)?;
+    Some((
+        program.variant(id, Variant::Reach),
+        std::slice::from_ref(start),
+    ))
+}
+
+impl Builder {
+    /// Adds `terms(next)` to `set` for each node next above the first parameter.
+    fn add_above(&mut self, walk: &Walk, set: VariableId, terms: impl FnOnce(Expr) -> Vec<Expr>) {
+        let (source, next) = (
+            self.import(&walk.next, &[(walk.node, VariableId(0))]),
+            self.fresh(),
+        );
+        let body = terms(variable(next))
+            .into_iter()
+            .map(|term| append(set, term))
+            .collect();
+        let statements = self.for_each(source, next, body);
+        self.routine.body.extend(statements);
+    }
+
+    fn start_set(like: &Routine) -> (Self, VariableId) {
+        let mut builder = Self::new(like, 1);
+        let set = builder.fresh();
+        builder.routine.body.push(assign(set, empty_set()));
+        (builder, set)
+    }
+
+    fn return_set(mut self, set: VariableId) -> Routine {
+        self.routine.body.push(returning(variable(set)));
+        self.routine
+    }
+}
+
+pub(super) fn reach(program: &Program, id: RoutineId) -> Option<Routine> {
+    let (mut builder, set) = Builder::start_set(&program.dictionary()[id]);
+    let itself = Op::Call(program.variant(id, Variant::Reach));
+    builder.add_above(&walk(program, id)?, set, |next| {
+        vec![next.clone(), expr(itself, [next])]
+    });
+    Some(builder.return_set(set))
+}
+
+pub(super) fn reach_as_written(program: &Program, id: RoutineId) -> Option<Routine> {
+    let mut builder = Builder::new(&program.dictionary()[id], 1);
+    let mut args = [variable(VariableId(0)), expr(Op::Aggregate, [])];
+    args.rotate_left(walk(program, id)?.node.index());
+    builder.routine.body.push(returning(expr(
+        Op::Call(program.variant(id, Variant::AsWritten)),
+        args,
+    )));
+    Some(builder.routine)
+}
+
+/// A function of one instance that returns users of it, and users of each node of a walk from it.
+struct Collector {
+    before: Vec<Expr>,
+    walk: Walk,
+    node: VariableId,
+    at_each_node: Vec<Expr>,
+    after: Vec<Expr>,
+}
+
+fn added_users(program: &Program, pieces: &[Piece], node: VariableId) -> Option<Vec<Expr>> {
+    let added = pieces.iter().map(|piece| match piece {
+        Piece::Add(added) if added.variable() == Some(node) && node != VariableId(0) => {
+            Some(added.clone())
+        }
+        Piece::Add(added) => users_of(program, added, node),
+        Piece::Each {
+            source,
+            member,
+            body,
+        } => {
+            let adds_each =
+                matches!(&**body, [Piece::Add(added)] if added.variable() == Some(*member));
+            users_of(program, source, node).filter(|_| adds_each)
+        }
+        Piece::When { .. } => None,
+    });
+    added.collect()
+}
+
+fn as_collector(program: &Program, id: RoutineId) -> Option<Collector> {
+    let routine = &program.dictionary()[id];
+    let pieces = (routine.parameters == 1).then(|| summarise(program.dictionary(), routine))??;
+    let start = VariableId(0);
+    pieces.iter().enumerate().find_map(|(position, piece)| {
+        let Piece::Each {
+            source,
+            member,
+            body,
+        } = piece
+        else {
+            return None;
+        };
+        let (_, walk, _) =
+            fresh_walk(program, source).filter(|(.., from)| from.variable() == Some(start))?;
+        Some(Collector {
+            before: added_users(program, &pieces[..position], start)?,
+            at_each_node: added_users(program, body, *member)?,
+            after: added_users(program, &pieces[position + 1..], start)?,
+            node: *member,
+            walk,
+        })
+    })
+}
+
+/// Adds `before`, then what is gathered above the parameter, then `after`.
+fn gathering(
+    program: &Program,
+    id: RoutineId,
+    walk: &Walk,
+    node: VariableId,
+    before: &[Expr],
+    after: &[Expr],
+) -> Routine {
+    let (mut builder, set) = Builder::start_set(&program.dictionary()[id]);
+    let add = |builder: &mut Builder, terms: &[Expr]| {
+        for term in terms {
+            let term = builder.import(term, &[(node, VariableId(0))]);
+            builder.routine.body.push(append(set, term));
+        }
+    };
+    add(&mut builder, before);
+    builder.add_above(walk, set, |next| {
+        vec![expr(Op::Call(program.variant(id, Variant::Gather)), [next])]
+    });
+    add(&mut builder, after);
+    builder.return_set(set)
+}
+
+pub(super) fn collector(program: &Program, id: RoutineId) -> Option<Routine> {
+    let Collector {
+        before,
+        walk,
+        after,
+        ..
+    } = as_collector(program, id)?;
+    Some(gathering(
+        program,
+        id,
+        &walk,
+        VariableId(0),
+        &before,
+        &after,
+    ))
+}
+
+pub(super) fn gather(program: &Program, id: RoutineId) -> Option<Routine> {
+    let Collector {
+        walk,
+        node,
+        at_each_node,
+        ..
+    } = as_collector(program, id)?;
+    Some(gathering(program, id, &walk, node, &at_each_node, &[]))
+}

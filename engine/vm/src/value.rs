@@ -1,0 +1,392 @@
+use std::cell::{Cell, OnceCell};
+use std::hash::BuildHasher;
+use std::rc::Rc;
+
+use exvm_model::ListId;
+use exvm_schema::{AggregateKind, DefinedId, Logical, Symbol, TypeId};
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
+
+/// The defined type that a value has, if any.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Tag(u32);
+
+impl Tag {
+    pub const NONE: Self = Self(0);
+    const SELECTED: u32 = 1 << 31;
+
+    pub fn of(defined: DefinedId) -> Self {
+        Self(defined.0 + 1)
+    }
+
+    pub fn defined(self) -> Option<DefinedId> {
+        (self.0 & !Self::SELECTED).checked_sub(1).map(DefinedId)
+    }
+
+    /// The same type, as the choice made in a SELECT.
+    pub(crate) fn selected(self) -> Self {
+        if self == Self::NONE {
+            self
+        } else {
+            Self(self.0 | Self::SELECTED)
+        }
+    }
+
+    /// Different choices in a SELECT are different values, whatever they hold.
+    pub(crate) fn conflicts_with(self, other: Self) -> bool {
+        self != other && self.0 & other.0 & Self::SELECTED != 0
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub enum Value {
+    /// `?`
+    #[default]
+    Unset,
+    Logical(Logical, Tag),
+    Integer(i64, Tag),
+    Real(f64, Tag),
+    Item(Symbol, Tag),
+    /// An instance of the file, by its dense index.
+    Instance(u32),
+    /// An aggregate that still lies in the file, with its declared type.
+    Stored(ListId, TypeId, Tag),
+    String(Rc<Text>, Tag),
+    /// Bits, as the characters `0` and `1`.
+    Binary(Rc<Text>, Tag),
+    Aggregate(Rc<Aggregate>, Tag),
+    /// An instance made by an entity constructor.
+    Built(Rc<Built>),
+}
+
+const _: () = assert!(size_of::<Value>() == 16);
+
+impl Value {
+    pub const UNKNOWN: Self = Self::Logical(Logical::Unknown, Tag::NONE);
+
+    #[inline]
+    pub fn logical(value: Logical) -> Self {
+        Self::Logical(value, Tag::NONE)
+    }
+
+    #[inline]
+    pub fn boolean(value: bool) -> Self {
+        Self::logical(truth(value))
+    }
+
+    #[inline]
+    pub fn integer(value: i64) -> Self {
+        Self::Integer(value, Tag::NONE)
+    }
+
+    #[inline]
+    pub fn real(value: f64) -> Self {
+        Self::Real(value, Tag::NONE)
+    }
+
+    pub fn string(text: impl Into<Box<str>>) -> Self {
+        Self::String(Text::new(text), Tag::NONE)
+    }
+
+    pub fn binary(bits: impl Into<Box<str>>) -> Self {
+        Self::Binary(Text::new(bits), Tag::NONE)
+    }
+
+    /// An aggregate of these members as they are, duplicates included.
+    pub fn aggregate(kind: AggregateKind, members: impl IntoIterator<Item = Value>) -> Self {
+        let mut aggregate = Aggregate::new(kind);
+        members
+            .into_iter()
+            .for_each(|member| aggregate.push(member));
+        aggregate.into()
+    }
+
+    /// As an operand of logic: anything but a logical is UNKNOWN.
+    #[inline]
+    pub fn truth(&self) -> Logical {
+        match self {
+            Self::Logical(value, _) => *value,
+            _ => Logical::Unknown,
+        }
+    }
+
+    #[inline]
+    pub fn number(&self) -> Option<f64> {
+        match *self {
+            Self::Integer(value, _) => Some(value as f64),
+            Self::Real(value, _) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// An integer, or a real without a fraction.
+    #[inline]
+    pub fn whole(&self) -> Option<i64> {
+        match *self {
+            Self::Integer(value, _) => Some(value),
+            Self::Real(value, _) if value.fract() == 0.0 && value.abs() < 9e18 => {
+                Some(value as i64)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::String(text, _) => Some(text.as_str()),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn is_unset(&self) -> bool {
+        matches!(self, Self::Unset)
+    }
+
+    #[inline]
+    pub fn is_aggregate(&self) -> bool {
+        matches!(self, Self::Stored(..) | Self::Aggregate(..))
+    }
+
+    pub fn tag(&self) -> Tag {
+        match self {
+            Self::Unset | Self::Instance(_) | Self::Built(_) => Tag::NONE,
+            Self::Logical(_, tag)
+            | Self::Integer(_, tag)
+            | Self::Real(_, tag)
+            | Self::Item(_, tag)
+            | Self::Stored(_, _, tag)
+            | Self::String(_, tag)
+            | Self::Binary(_, tag)
+            | Self::Aggregate(_, tag) => *tag,
+        }
+    }
+
+    pub(crate) fn set_tag(&mut self, new: Tag) {
+        match self {
+            Self::Unset | Self::Instance(_) | Self::Built(_) => {}
+            Self::Logical(_, tag)
+            | Self::Integer(_, tag)
+            | Self::Real(_, tag)
+            | Self::Item(_, tag)
+            | Self::Stored(_, _, tag)
+            | Self::String(_, tag)
+            | Self::Binary(_, tag)
+            | Self::Aggregate(_, tag) => *tag = new,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn contents(&self) -> Contents {
+        match self {
+            Self::Unset => Contents {
+                unset: true,
+                ..Contents::default()
+            },
+            Self::Stored(..) => Contents {
+                depth: 1,
+                ..Contents::default()
+            },
+            Self::Aggregate(aggregate, _) => Contents {
+                depth: aggregate.contents.depth + 1,
+                ..aggregate.contents
+            },
+            Self::Built(built) => Contents {
+                depth: built.depth + 1,
+                built: true,
+                unset: false,
+            },
+            _ => Contents::default(),
+        }
+    }
+}
+
+#[inline]
+pub(crate) fn truth(value: bool) -> Logical {
+    if value { Logical::True } else { Logical::False }
+}
+
+#[inline]
+pub(crate) fn not(value: Logical) -> Logical {
+    match value {
+        Logical::False => Logical::True,
+        Logical::Unknown => Logical::Unknown,
+        Logical::True => Logical::False,
+    }
+}
+
+#[derive(Debug)]
+pub struct Text {
+    text: Box<str>,
+    ascii: bool,
+    hash: OnceCell<u64>,
+}
+
+impl Text {
+    pub(crate) fn new(text: impl Into<Box<str>>) -> Rc<Self> {
+        let text = text.into();
+        Rc::new(Self {
+            ascii: text.is_ascii(),
+            text,
+            hash: OnceCell::new(),
+        })
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.text
+    }
+
+    pub(crate) fn hash(&self) -> u64 {
+        *self.hash.get_or_init(|| FxBuildHasher.hash_one(&self.text))
+    }
+
+    /// In characters.
+    pub(crate) fn length(&self) -> usize {
+        if self.ascii {
+            self.text.len()
+        } else {
+            self.text.chars().count()
+        }
+    }
+
+    /// The steps that it takes to cut `part` out. Only ASCII text can be indexed directly.
+    pub(crate) fn slicing_cost(&self, part: &str) -> usize {
+        1 + if self.ascii {
+            part.len()
+        } else {
+            self.text.len()
+        } / 16
+    }
+
+    /// Characters `first` to `last`, counted from 1.
+    pub(crate) fn slice(&self, first: i64, last: i64) -> Option<String> {
+        if first < 1 || last < first || last as u64 > self.length() as u64 {
+            return None;
+        }
+        let (start, end) = (first as usize - 1, last as usize);
+        Some(match self.ascii {
+            true => self.text[start..end].to_owned(),
+            false => self.text.chars().take(end).skip(start).collect(),
+        })
+    }
+}
+
+/// An upper estimate of what lies inside a value.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Contents {
+    pub depth: u32,
+    pub built: bool,
+    pub unset: bool,
+}
+
+pub(crate) type Members = SmallVec<[Value; 3]>;
+
+#[derive(Debug)]
+pub struct Aggregate {
+    /// `Any` for an initialiser that has not yet met a type.
+    pub(crate) kind: AggregateKind,
+    /// The index of the first member.
+    pub(crate) low: i64,
+    /// The aggregate type that it last adopted, or GENERIC.
+    pub(crate) declared: TypeId,
+    pub(crate) contents: Contents,
+    members: Members,
+    /// Positions by hash. It is built on the second search, as most aggregates are searched once.
+    pub(crate) index: OnceCell<Box<HashTable<(u32, u32)>>>,
+    pub(crate) searched: Cell<bool>,
+}
+
+impl Clone for Aggregate {
+    fn clone(&self) -> Self {
+        Self {
+            members: self.members.iter().cloned().collect(),
+            contents: self.contents,
+            ..self.emptied()
+        }
+    }
+}
+
+impl Aggregate {
+    #[inline]
+    pub(crate) fn new(kind: AggregateKind) -> Self {
+        Self {
+            kind,
+            low: 1,
+            declared: TypeId::GENERIC,
+            contents: Contents::default(),
+            members: Members::new(),
+            index: OnceCell::new(),
+            searched: Cell::new(false),
+        }
+    }
+
+    /// An empty aggregate of the same type.
+    pub(crate) fn emptied(&self) -> Self {
+        Self {
+            low: self.low,
+            declared: self.declared,
+            ..Self::new(self.kind)
+        }
+    }
+
+    #[inline]
+    pub fn members(&self) -> &[Value] {
+        &self.members
+    }
+
+    #[inline]
+    pub(crate) fn note(&mut self, member: &Value) {
+        if !matches!(member, Value::Instance(_) | Value::Real(..)) {
+            let inner = member.contents();
+            self.contents.depth = self.contents.depth.max(inner.depth);
+            self.contents.built |= inner.built;
+            self.contents.unset |= inner.unset;
+        }
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, member: Value) {
+        self.index.take();
+        self.push_indexed(member);
+    }
+
+    /// For a caller that keeps the index up to date.
+    #[inline]
+    pub(crate) fn push_indexed(&mut self, member: Value) {
+        self.note(&member);
+        self.members.push(member);
+    }
+
+    /// A caller that stores a member must [`note`](Self::note) it.
+    #[inline]
+    pub(crate) fn members_mut(&mut self) -> &mut Members {
+        self.index.take();
+        self.searched.set(false);
+        &mut self.members
+    }
+}
+
+impl From<Aggregate> for Value {
+    #[inline]
+    fn from(aggregate: Aggregate) -> Self {
+        Self::Aggregate(Rc::new(aggregate), Tag::NONE)
+    }
+}
+
+/// Its identity is its address. Assigning to an attribute of a shared one makes a copy.
+#[derive(Clone, Debug)]
+pub struct Built {
+    /// Indexes the machine's forms.
+    pub(crate) form: u32,
+    pub(crate) depth: u32,
+    /// One for each slot of its layout.
+    pub(crate) values: Members,
+}
+
+impl Built {
+    /// Its explicit attributes, in the order of its layout's slots.
+    pub fn values(&self) -> &[Value] {
+        &self.values
+    }
+}
