@@ -1,5 +1,6 @@
 //! Says why a rule failed, by running parts of it again.
 
+mod command;
 mod data;
 
 pub use data::*;
