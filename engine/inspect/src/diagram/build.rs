@@ -6,8 +6,9 @@ use super::choose::{Choice, innermost, target};
 use super::{Diagram, Edge, Line, Node, Symbol};
 use crate::words::{schema_name, spelled};
 
-/// A type that more attributes than this lead to gets a reference beside each further one.
-const MAX_LINES_TO_ONE_BOX: usize = 3;
+/// With more types than this, lines across the page would tangle. It is drawn as separate trees,
+/// which name each other by references.
+const MAX_TYPES_IN_ONE_WEB: usize = 16;
 
 pub fn build(dictionary: &Dictionary, choice: &Choice) -> Diagram {
     let title = match choice.subject {
@@ -15,12 +16,12 @@ pub fn build(dictionary: &Dictionary, choice: &Choice) -> Diagram {
         None => schema_name(dictionary, choice.home),
     };
     let diagram = Diagram { title: title.to_owned(), nodes: Vec::new(), edges: Vec::new() };
-    let mut builder = Builder { dictionary, choice, diagram, successors: Vec::new(), arrivals: vec![0; choice.types.len()] };
+    let mut builder = Builder { dictionary, choice, diagram, successors: Vec::new(), has_predecessor: Vec::new() };
     for &named in &choice.types {
         let node = builder.node(named);
         builder.add(node);
     }
-    // Inheritance goes first, so that only other lines are ever turned into references.
+    // Inheritance goes first, so that it is another line that gives way where there is a cycle.
     for (index, &named) in choice.types.iter().enumerate() {
         if let Named::Entity(entity) = named {
             builder.subtypes(index, entity);
@@ -43,7 +44,7 @@ struct Builder<'a> {
     choice: &'a Choice,
     diagram: Diagram,
     successors: Vec<Vec<usize>>,
-    arrivals: Vec<usize>,
+    has_predecessor: Vec<bool>,
 }
 
 fn plain(symbol: Symbol, label: &str) -> Node {
@@ -54,11 +55,13 @@ impl Builder<'_> {
     fn add(&mut self, node: Node) -> usize {
         self.diagram.nodes.push(node);
         self.successors.push(Vec::new());
+self.has_predecessor.push(false);
         self.diagram.nodes.len() - 1
     }
 
     fn connect(&mut self, from: usize, to: usize, line: Line, label: String) {
         self.successors[from].push(to);
+self.has_predecessor[to] = true;
         self.diagram.edges.push(Edge { from, to, line, label });
     }
 
@@ -99,25 +102,34 @@ impl Builder<'_> {
         let declared = &self.dictionary[entity];
         let mut left: Vec<EntityId> = declared.subtypes.iter().copied().filter(|&subtype| self.choice.types.contains(&Named::Entity(subtype))).collect();
         for constraint in &declared.constraints {
-            self.branches(from, constraint, &mut left);
+            self.branches(from, entity, constraint, &mut left);
         }
         for subtype in left {
-            self.subtype(from, subtype);
+            self.subtype(from, entity, subtype);
         }
     }
 
-    fn subtype(&mut self, from: usize, subtype: EntityId) {
-        if let Some(to) = self.choice.types.get_index_of(&Named::Entity(subtype)) {
-            self.connect(from, to, Line::Subtype, String::new());
+    fn is_apart(&self, named: Named) -> bool {
+        self.choice.types.len() > MAX_TYPES_IN_ONE_WEB && self.choice.subject != Some(named)
+    }
+
+    /// Among separate trees, an entity stands under the first of its supertypes.
+    fn subtype(&mut self, from: usize, supertype: EntityId, subtype: EntityId) {
+        let named = Named::Entity(subtype);
+        let Some(mut to) = self.choice.types.get_index_of(&named) else { return };
+        let first = self.dictionary[subtype].supertypes.iter().find(|&&other| self.choice.types.contains(&Named::Entity(other)));
+        if self.is_apart(named) && first != Some(&supertype) {
+            to = self.add(plain(Symbol::Reference, spelled(self.dictionary, named)));
         }
+        self.connect(from, to, Line::Subtype, String::new());
     }
 
     /// Draws the subtypes in `left` that `constraint` lists, and takes them out of it.
-    fn branches(&mut self, mut from: usize, constraint: &SupertypeExpr, left: &mut Vec<EntityId>) {
+    fn branches(&mut self, mut from: usize, supertype: EntityId, constraint: &SupertypeExpr, left: &mut Vec<EntityId>) {
         let (operands, mark) = match constraint {
             SupertypeExpr::Entity(subtype) => {
                 if let Some(position) = left.iter().position(|other| other == subtype) {
-                    self.subtype(from, left.remove(position));
+                    self.subtype(from, supertype, left.remove(position));
                 }
                 return;
             }
@@ -139,7 +151,7 @@ impl Builder<'_> {
                 start = self.add(plain(Symbol::Branch, ""));
                 self.connect(from, start, Line::Subtype, String::new());
             }
-            self.branches(start, operand, left);
+            self.branches(start, supertype, operand, left);
         }
     }
 
@@ -199,11 +211,11 @@ impl Builder<'_> {
 
     fn lead_to(&mut self, from: usize, named: Named, line: Line, label: String) {
         let Some(mut to) = self.choice.types.get_index_of(&named) else { return };
-        let is_crowded = self.arrivals[to] >= MAX_LINES_TO_ONE_BOX && self.choice.subject != Some(named);
-        if is_crowded || self.reaches(to, from) {
+        let heads_tree = matches!(named, Named::Entity(entity) if !self.successors[to].is_empty()
+            || self.dictionary[entity].attributes.iter().any(|attribute| self.choice.attributes.contains(attribute)));
+        let is_apart = self.is_apart(named) && (self.has_predecessor[to] || heads_tree);
+        if is_apart || self.reaches(to, from) {
             to = self.add(plain(Symbol::Reference, spelled(self.dictionary, named)));
-        } else {
-            self.arrivals[to] += 1;
         }
         self.connect(from, to, line, label);
     }

@@ -7,6 +7,8 @@ use indexmap::IndexSet;
 /// is shown among what its rules speak of.
 const MAX_ENTITIES_WITH_CONTEXT: usize = 8;
 
+const MAX_JOINED_FAMILY: usize = 10;
+
 pub struct Choice {
     /// Declarations of other schemas are drawn as references to them.
     pub home: SchemaId,
@@ -99,10 +101,14 @@ impl Choice {
         }
     }
 
-    /// Adds the types that lie between two shown ones, as supertypes or as SELECTs.
+    /// Adds the types that lie between two shown ones, as supertypes or as SELECTs. The top of a
+    /// large family is not joined to distant subtypes: that would only make one deep tree of everything.
     fn fill_gaps(&mut self, dictionary: &Dictionary) {
         let shown = self.types.clone();
-        let is_shown = |&entity: &EntityId| shown.contains(&Named::Entity(entity));
+        let family = |top| shown.iter().filter(|named| matches!(named, Named::Entity(entity) if dictionary.is_a(*entity, top))).count();
+        let is_shown = |&entity: &EntityId| {
+            shown.contains(&Named::Entity(entity)) && (!dictionary[entity].supertypes.is_empty() || family(entity) <= MAX_JOINED_FAMILY)
+        };
         for &named in &shown {
             match named {
                 Named::Entity(entity) => {

@@ -65,6 +65,7 @@ fn size(node: &Node) -> (f64, f64) {
     }
 }
 
+/// Lays out a diagram whose boxes are all connected.
 pub fn place(diagram: &Diagram) -> Layout {
     let mut graph = Graph::with_options(GraphOptions { directed: true, multigraph: true, compound: true });
     for (index, node) in diagram.nodes.iter().enumerate() {
@@ -82,10 +83,8 @@ pub fn place(diagram: &Diagram) -> Layout {
         };
         graph.set_edge(edge.from.to_string(), edge.to.to_string(), Some(label), Some(&index.to_string()));
     }
-    if !diagram.nodes.is_empty() {
-        let options = LayoutOptions { rankdir: RankDir::LR, nodesep: 10.0, edgesep: 8.0, ranksep: 64.0, marginx: MARGIN, marginy: MARGIN, ..LayoutOptions::default() };
+        let options = LayoutOptions { rankdir: RankDir::LR, nodesep: 10.0, edgesep: 8.0, ranksep: 64.0, marginx: MARGIN, marginy: 4.0, ..LayoutOptions::default() };
         dagre::layout(&mut graph, Some(options));
-    }
 
     let frames = (0..diagram.nodes.len()).map(|index| {
         graph.node(&index.to_string()).map_or(Frame::default(), |node| Frame {
@@ -133,8 +132,8 @@ fn route(diagram: &Diagram, frames: Vec<Frame>, passes: Vec<(Vec<Point>, Point)>
     let level = |y: f64, left: f64, right: f64| [Point { x: left, y }, Point { x: right, y }];
     let routes = diagram.edges.iter().zip(&passes).enumerate().map(|(index, (edge, (points, label)))| {
         let (from, to) = (frames[edge.from], frames[edge.to]);
-        // Lines part at a branch itself, not at the far side of its column.
-        let reach = if diagram.nodes[edge.from].symbol == Symbol::Branch { 0.0 } else { from.width / 2.0 };
+        // The trunk runs through a branch without a gap.
+        let reach = if diagram.nodes[edge.from].symbol == Symbol::Branch { -from.width } else { from.width / 2.0 };
         let mut runs = vec![level(port(edge.from, index, true), from.centre.x + reach, from.centre.x + half(from.centre.x))];
         runs.extend(points.iter().map(|point| level(point.y, point.x - half(point.x), point.x + half(point.x))));
         runs.push(level(port(edge.to, index, false), to.centre.x - half(to.centre.x), to.centre.x - to.width / 2.0));
@@ -143,6 +142,6 @@ fn route(diagram: &Diagram, frames: Vec<Frame>, passes: Vec<(Vec<Point>, Point)>
     let routes: Vec<Route> = routes.collect();
     let corners = frames.iter().map(|frame| Point { x: frame.centre.x + frame.width / 2.0, y: frame.centre.y + frame.height / 2.0 });
     let corners = corners.chain(routes.iter().flat_map(|route| &route.runs).map(|run| run[1]));
-    let size = corners.fold(Point::default(), |size, point| Point { x: size.x.max(point.x + MARGIN), y: size.y.max(point.y + MARGIN) });
+    let size = corners.fold(Point::default(), |size, point| Point { x: size.x.max(point.x), y: size.y.max(point.y + MARGIN) });
     Layout { size, frames, routes }
 }

@@ -10,8 +10,8 @@ use exvm_schema::*;
 
 use crate::Subject;
 
-/// More boxes than this make no readable page, and take minutes to lay out.
-pub const MAX_SVG_BOXES: usize = 600;
+/// More boxes than this make no readable page.
+pub const MAX_SVG_BOXES: usize = 2000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Symbol {
@@ -28,7 +28,7 @@ enum Symbol {
     Branch,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Node {
     symbol: Symbol,
     label: String,
@@ -46,7 +46,7 @@ enum Line {
     Optional,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Edge {
     from: usize,
     to: usize,
@@ -78,10 +78,31 @@ impl Diagram {
 
     /// `None` if there are more than [`MAX_SVG_BOXES`] boxes.
     pub fn svg(&self) -> Option<String> {
-        (self.boxes() <= MAX_SVG_BOXES).then(|| svg::render(self, &layout::place(self)))
+        (self.boxes() <= MAX_SVG_BOXES).then(|| svg::render(&self.title, &self.parts()))
     }
 
     pub fn dot(&self) -> String {
         dot::render(self)
+    }
+
+    /// The connected parts in the order of their first boxes, except that lone boxes come last.
+    fn parts(&self) -> Vec<Self> {
+        let mut first: Vec<usize> = (0..self.nodes.len()).collect();
+        for edge in &self.edges {
+            let (a, b) = (first[edge.from], first[edge.to]);
+            first.iter_mut().filter(|part| **part == a.max(b)).for_each(|part| *part = a.min(b));
+        }
+        let parts = (0..first.len()).filter(|&part| first[part] == part).map(|part| {
+            let members: Vec<usize> = (0..first.len()).filter(|&node| first[node] == part).collect();
+            let edges = self.edges.iter().filter_map(|edge| {
+                let [from, to] = [edge.from, edge.to].map(|end| members.binary_search(&end).ok());
+                Some(Edge { from: from?, to: to?, ..edge.clone() })
+            });
+            let nodes = members.iter().map(|&node| self.nodes[node].clone()).collect();
+            Self { title: String::new(), nodes, edges: edges.collect() }
+        });
+        let mut parts: Vec<Self> = parts.collect();
+        parts.sort_by_key(|part| part.edges.is_empty());
+        parts
     }
 }

@@ -7,7 +7,8 @@ use exvm_schema::InterfaceKind;
 use super::layout::*;
 use super::{Diagram, Edge, Line, Node, Symbol};
 
-const HEADING: f64 = 34.0;
+const HEADING: f64 = 42.0;
+const MIN_ROW_WIDTH: f64 = 900.0;
 const CIRCLE: f64 = 4.0;
 const DASHES: &str = r#" stroke-dasharray="5 3""#;
 
@@ -15,25 +16,37 @@ fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
-pub fn render(diagram: &Diagram, layout: &Layout) -> String {
-    let title = escaped(&diagram.title);
-    let width = layout.size.x.max(text_width(&diagram.title, 18.0) + 2.0 * MARGIN).ceil();
-    let height = (layout.size.y + HEADING).ceil();
-    let mut out = format!(
+/// Sets the connected `parts` of a diagram in rows, like words on a page.
+pub fn render(title: &str, parts: &[Diagram]) -> String {
+    let layouts: Vec<Layout> = parts.iter().map(place).collect();
+    let row_width = layouts.iter().fold(MIN_ROW_WIDTH, |widest, layout| widest.max(layout.size.x));
+    let mut body = String::new();
+    let mut corner = Point { x: 0.0, y: HEADING };
+    let mut page = Point { x: text_width(title, 18.0) + MARGIN, y: HEADING };
+    for (part, layout) in parts.iter().zip(&layouts) {
+        if corner.x + layout.size.x > row_width {
+            corner = Point { x: 0.0, y: page.y };
+        }
+        _ = writeln!(body, r#"<g transform="translate({:.0} {:.0})" text-anchor="middle">"#, corner.x, corner.y);
+        for (edge, route) in part.edges.iter().zip(&layout.routes) {
+            line(&mut body, edge, route, part.nodes[edge.to].symbol != Symbol::Branch);
+        }
+        for (node, frame) in part.nodes.iter().zip(&layout.frames) {
+            symbol(&mut body, node, *frame);
+        }
+        body += "</g>\n";
+        page = Point { x: page.x.max(corner.x + layout.size.x), y: page.y.max(corner.y + layout.size.y) };
+        corner.x += layout.size.x + MARGIN;
+    }
+    let (title, width, height) = (escaped(title), (page.x + MARGIN).ceil(), page.y.ceil());
+    format!(
         r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="Helvetica, Arial, 'Liberation Sans', sans-serif">
 <title>{title}</title>
 <rect width="100%" height="100%" fill="white"/>
 <text x="{MARGIN}" y="26" font-size="16" font-weight="bold">{title}</text>
-<g transform="translate(0 {HEADING})" text-anchor="middle">
+{body}</svg>
 "#
-    );
-    for (edge, route) in diagram.edges.iter().zip(&layout.routes) {
-        line(&mut out, edge, route, diagram.nodes[edge.to].symbol != Symbol::Branch);
-    }
-    for (node, frame) in diagram.nodes.iter().zip(&layout.frames) {
-        symbol(&mut out, node, *frame);
-    }
-    out + "</g>\n</svg>\n"
+    )
 }
 
 fn text(out: &mut String, Point { x, y }: Point, size: f64, style: &str, words: &str) {

@@ -184,8 +184,8 @@ impl Strings<'_> {
             let seen = view.items.iter().filter_map(|item| item.named());
             let names = seen.flat_map(|named| view.names_of(named)).map(|&name| dictionary.name(name));
             // A name that is far off is more likely another type than a slip.
-            let close = names.filter(|other| other.len().abs_diff(name.len()) <= 3);
-            named(nearest(name, close)?)
+            let distance = |other: &str| strsim::osa_distance(other, &name.to_ascii_lowercase());
+            named(nearest(name, names).filter(|other| distance(other) <= 2 + name.len() / 16)?)
         })
     }
 }

@@ -96,10 +96,6 @@ impl Range {
     pub fn hull(self, other: Self) -> Self {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
-
-    pub fn is_single(self) -> bool {
-        self.low == self.high
-    }
 }
 
 pub type Entities = SmallVec<[EntityId; 2]>;
@@ -203,12 +199,12 @@ impl Value {
         self.shapes.contains(&Shape::Any)
     }
 
-    /// Whether the data have no say in it, or only between one value and `?` or UNKNOWN.
+    /// Whether it is narrow enough to decide a condition that it is part of.
     fn is_decided(&self) -> bool {
         match &*self.shapes {
             [] => true,
             [Shape::Data(_, Data::Logical(truths))] => !truths.is_open(),
-            [Shape::Data(_, Data::Number(range) | Data::Aggregate(Aggregate { size: range, .. }))] => range.is_single(),
+            [Shape::Data(_, Data::Number(range) | Data::Aggregate(Aggregate { size: range, .. }))] => range.high.is_finite(),
             _ => false,
         }
     }

@@ -32,7 +32,13 @@ pub fn texts(dictionary: &Dictionary) -> Vec<Vec<Text>> {
 fn collect(dictionary: &Dictionary, expr: &Expr, is_start: bool, texts: &mut Vec<Text>) {
     let Some(value) = dictionary.constant_text(expr) else {
         for (index, arg) in expr.args.iter().enumerate() {
-            collect(dictionary, arg, index == 0 && expr.op == Op::Binary(BinaryOp::Add), texts);
+            let is_start = match expr.op {
+                Op::Binary(BinaryOp::Add) => index == 0,
+                // A function may be told which schema's names to build.
+                Op::Call(_) => dictionary.constant_text(arg).is_some_and(|text| !text.contains('.')),
+                _ => false,
+            };
+            collect(dictionary, arg, is_start, texts);
         }
         return;
     };
