@@ -4,6 +4,7 @@
 pub mod diagram;
 pub mod lint;
 mod long_form;
+mod selects;
 mod show;
 mod words;
 

@@ -14,7 +14,7 @@ impl Flow<'_> {
             (Op::Literal(literal), _) => constant(literal),
             (Op::Attribute(key), [owner]) => {
                 let value = self.eval(owner, state);
-                self.attribute(expr, &value, key.name)
+                self.attribute(expr, &value, *key)
             }
             (Op::Group(entity), [owner]) => {
                 let value = self.eval(owner, state);
@@ -146,6 +146,13 @@ impl Flow<'_> {
         }
         let narrowed = self.assuming(left, goes_on, state);
         let second = self.eval(right, &narrowed);
+        // `a AND NOT b`, where `a` rules out `b`, only says the same thing twice.
+        if let (Op::Unary(UnaryOp::Not), Truths::TRUE, Some(cause)) = (&right.op, second.truths(), second.cause)
+            && !self.quiet
+            && self.peek(right, state).truths().is_open()
+        {
+            self.causes[cause].code = None;
+        }
         let (a, b) = (first.truths(), second.truths());
         let truths = if operator == BinaryOp::And { a.and(b) } else { a.or(b) };
         // Blame the operand that rules out the same outcome as the whole does.

@@ -9,19 +9,24 @@ use super::value::*;
 use crate::words::{indefinite, spelled};
 
 impl Flow<'_> {
-    pub fn attribute(&mut self, expr: &Expr, owner: &Value, name: Symbol) -> Value {
-        let (dictionary, types) = (self.dictionary, self.types);
+    pub fn attribute(&mut self, expr: &Expr, owner: &Value, key: AttributeKey) -> Value {
+        let (dictionary, types, name) = (self.dictionary, self.types, key.name);
+        // Two supertypes may each have an attribute of this name.
+        let declaration = |entity: EntityId| {
+            let mut all = dictionary[entity].lineage.iter().flat_map(|&supertype| &dictionary[supertype].attributes).copied();
+            all.rfind(|&attribute| Some(dictionary[attribute].root) == key.root).or_else(|| dictionary.find_attribute(entity, name))
+        };
         if owner.is_void() {
             return owner.clone();
         }
-        if let Some(known) = owner.attribute(name) {
+        if let Some(known) = owner.attribute(key) {
             return known.clone().or_absent(owner.absent);
         }
         let mut found = indexmap::IndexSet::new();
         let mut may_lack = owner.absent;
         for shape in owner.shapes.iter() {
             let own = match shape {
-                Shape::Instance { is, .. } => is.iter().filter_map(|&entity| dictionary.find_attribute(entity, name)).collect(),
+                Shape::Instance { is, .. } => is.iter().filter_map(|&entity| declaration(entity)).collect(),
                 _ => Vec::new(),
             };
             if own.is_empty() {
@@ -90,7 +95,7 @@ impl Flow<'_> {
         let mut attributes = is.iter().flat_map(|&entity| dictionary.all_slots(entity));
         let step = attributes.find_map(|attribute| {
             let Attribute { origin, ty, .. } = dictionary[attribute];
-            let held = value.attribute(origin.name).cloned().unwrap_or_else(|| self.types.declared(ty));
+            let held = value.attribute(AttributeKey { name: origin.name, root: Some(attribute) }).cloned().unwrap_or_else(|| self.types.declared(ty));
             let fits = matches!(&*held.shapes, [Shape::Instance { is, .. }] if is.iter().any(|&entity| fits(entity)));
             fits.then(|| (dictionary.spelling(origin), self.types.describe(&held)))
         });

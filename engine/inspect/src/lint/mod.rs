@@ -51,6 +51,7 @@ codes! {
     ImpossibleArgument "impossible-argument" "An argument that can never have the type of its parameter.",
     UnrelatedComparison "unrelated-comparison" "A comparison of values whose types have nothing in common.",
     MissingReturn "missing-return" "A function that can reach its end without a RETURN.",
+    DoesNotLoad "does-not-load" "A mistake that stops a schema from loading."  ,
     NameClash "name-clash" "An import whose name already stands for something else.",
     UnusedImport "unused-import" "A REFERENCE to something that the schema never mentions.",
     UnusedLocal "unused-local" "A local variable that is never read.",
@@ -116,7 +117,20 @@ pub fn lint(dictionary: &Dictionary) -> Vec<Finding> {
     let place = |finding: &Finding| (dictionary[finding.schema].source, finding.span, finding.code);
     findings.sort_by_key(place);
     findings.dedup_by_key(|finding| place(finding));
+    findings.retain(|finding| !is_allowed(dictionary.text(finding.schema), finding));
     findings
+}
+
+/// Whether the line of a finding, or the one above, has a remark such as `-- allow(never-fails)`.
+fn is_allowed(text: &str, finding: &Finding) -> bool {
+    let (before, after) = text.split_at_checked(finding.span.start as usize).unwrap_or_default();
+    let start = before.rmatch_indices('\n').nth(1).map_or(0, |(newline, _)| newline + 1);
+    let end = before.len() + after.find('\n').unwrap_or(after.len());
+    let (above, own) = text[start..end].rsplit_once('\n').unwrap_or(("", &text[start..end]));
+    let above = Some(above.trim_start()).filter(|line| line.starts_with("--"));
+    let remarks = above.into_iter().chain(own.find("--").map(|remark| &own[remark..]));
+    let mut lists = remarks.filter_map(|remark| remark.split_once("allow(")?.1.split_once(')'));
+    lists.any(|(codes, _)| codes.split(',').any(|code| code.trim() == finding.code.name()))
 }
 
 fn contains(outer: Span, inner: Span) -> bool {

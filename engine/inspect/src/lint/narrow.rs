@@ -66,8 +66,8 @@ impl Flow<'_> {
             (Op::Attribute(key), [owner]) => {
                 let mut holder = self.peek(owner, state);
                 holder.absent &= value.absent;
-                holder.attributes.retain(|(name, _)| *name != key.name);
-                holder.attributes.push((key.name, value));
+                holder.attributes.retain(|(known, _)| known != key);
+                holder.attributes.push((*key, value));
                 self.store(owner, holder, state);
             }
             // A group that may be `?` tells nothing: the instance may not be of that entity.

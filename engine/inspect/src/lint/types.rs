@@ -6,6 +6,7 @@ use exvm_schema::*;
 use rustc_hash::FxHashMap;
 
 use super::value::*;
+use crate::selects::is_extensible;
 use crate::words::{indefinite, spelled};
 
 pub struct Types<'a> {
@@ -35,26 +36,11 @@ impl<'a> Types<'a> {
         let (Type::Defined(select), Some(_)) = (dictionary[ty], dictionary.select(ty)) else {
             return vec![self.shape(ty)];
         };
-        if self.is_extensible(Named::Defined(select)) {
+        if is_extensible(dictionary, Named::Defined(select)) {
             return vec![Shape::Any];
         }
         let leaves = dictionary.leaves(Named::Defined(select));
         leaves.into_iter().map(|leaf| self.shape(dictionary.type_of(leaf))).collect()
-    }
-
-    /// Whether a schema that is not loaded may add members to a SELECT, or to one inside it.
-    fn is_extensible(&self, select: Named) -> bool {
-        let mut found: indexmap::IndexSet<Named> = [select].into();
-        let mut next = 0;
-        while let Some(&named) = found.get_index(next) {
-            match self.dictionary.select(self.dictionary.type_of(named)) {
-                Some(members) if members.extensible => return true,
-                Some(members) => found.extend(&members.all),
-                None => {}
-            }
-            next += 1;
-        }
-        false
     }
 
     fn shape(&self, ty: TypeId) -> Shape {
@@ -173,7 +159,9 @@ impl<'a> Types<'a> {
             return self.restrict(value, entity);
         }
         let wanted = if holds { Truths::TRUE } else { Truths::FALSE };
-        let shapes = value.shapes.iter().filter(|shape| self.has_type(shape, named).has(wanted));
+        // A protocol that imports a short form may join two members of a SELECT in one subtype.
+        let may_be_joined = |shape: &Shape| holds && self.dictionary.schemas.len() > 1 && matches!(shape, Shape::Instance { .. });
+        let shapes = value.shapes.iter().filter(|shape| may_be_joined(shape) || self.has_type(shape, named).has(wanted));
         let shapes = shapes.cloned().filter_map(|mut shape| {
             if let (Shape::Instance { is, is_not }, Named::Entity(entity)) = (&mut shape, named) {
                 is_not.push(entity);

@@ -143,7 +143,7 @@ pub struct Value {
     /// It may be `?`.
     pub absent: bool,
     /// What tests have shown about its attributes.
-    pub attributes: Vec<(Symbol, Value)>,
+    pub attributes: Vec<(AttributeKey, Value)>,
     /// Indexes the reason why it does not depend on the data.
     pub cause: Option<usize>,
 }
@@ -241,8 +241,8 @@ impl Value {
         ranges.reduce(|a, b| Some(a?.hull(b?)))?
     }
 
-    pub fn attribute(&self, name: Symbol) -> Option<&Value> {
-        self.attributes.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
+    pub fn attribute(&self, key: AttributeKey) -> Option<&Value> {
+        self.attributes.iter().find(|(known, _)| *known == key).map(|(_, value)| value)
     }
 
     /// What either may be.
@@ -262,7 +262,7 @@ impl Value {
             other.shapes.iter().for_each(|shape| add(&mut shapes, shape));
             shapes.into()
         };
-        let shared = self.attributes.iter().filter_map(|(name, value)| Some((*name, value.join(other.attribute(*name)?))));
+        let shared = self.attributes.iter().filter_map(|(key, value)| Some((*key, value.join(other.attribute(*key)?))));
         Value { shapes, absent, attributes: shared.collect(), cause: None }.because(cause)
     }
 }

@@ -43,8 +43,9 @@ fn bracketed(names: &[&str]) -> String {
 }
 
 /// An extension and its base each list all their members, so neither needs the other.
-fn members(plan: &Plan, defined: DefinedId) -> Option<String> {
+fn members(plan: &mut Plan, defined: DefinedId) -> Option<String> {
     let dictionary = plan.dictionary;
+    let only_member;
     let (keyword, extensible, names): (_, _, Vec<&str>) = match &dictionary[defined].underlying {
         Underlying::Type(_) => return None,
         Underlying::Enumeration(items) if items.based_on.is_none() && items.all == items.own => return None,
@@ -53,7 +54,13 @@ fn members(plan: &Plan, defined: DefinedId) -> Option<String> {
             (keyword, items.extensible, items.all.iter().map(|&item| dictionary.name(item)).collect())
         }
         Underlying::Select(members) => {
-            let known = members.all.iter().filter_map(|&member| plan.names.get(&Item::from(member)));
+            let is_emptied = !members.all.iter().any(|&member| plan.names.contains_key(&Item::from(member)));
+            let unseen = dictionary.leaves(Named::Defined(defined)).into_iter().find_map(|leaf| match leaf {
+                Named::Entity(entity) if is_emptied => Some(entity),
+                _ => None,
+            });
+            only_member = unseen.map(|entity| stand_in_for(plan, entity));
+            let known = members.all.iter().filter_map(|&member| plan.names.get(&Item::from(member))).chain(&only_member);
             let keyword = if members.generic_entity { "GENERIC_ENTITY SELECT" } else { "SELECT" };
             (keyword, members.extensible, known.map(String::as_str).collect())
         }
@@ -121,12 +128,16 @@ fn constraint(plan: &mut Plan, schema: SchemaId, syntax: &ast::SubtypeConstraint
 
 fn stand_in(plan: &mut Plan, schema: SchemaId, name: Span) -> Option<String> {
     let Item::Entity(entity) = plan.resolve(schema, name)? else { return None };
+    Some(stand_in_for(plan, entity))
+}
+
+fn stand_in_for(plan: &mut Plan, entity: EntityId) -> String {
     if !plan.stand_ins.contains_key(&entity) {
         let wanted = format!("{}_not_imported", spelled(plan.dictionary, Item::Entity(entity)));
-        let name = plan.fresh_name(&wanted, schema);
+        let name = plan.fresh_name(&wanted, plan.dictionary[entity].origin.schema);
         plan.stand_ins.insert(entity, name);
     }
-    plan.stand_ins.get(&entity).cloned()
+    plan.stand_ins[&entity].clone()
 }
 
 /// The declarations of the stand-ins. Being abstract and without subtypes, they have no instances.

@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Written;
 use super::mentions::mentions;
 use super::strings::{Text, texts};
+use crate::selects::is_extensible;
 use crate::words::{schema_name, spelled};
 
 pub struct Plan<'a> {
@@ -123,7 +124,7 @@ impl<'a> Plan<'a> {
 
     fn has_values(&self, named: Named, items: &IndexSet<Item>) -> bool {
         let leaves = self.dictionary.leaves(named);
-        leaves.into_iter().any(|leaf| matches!(leaf, Named::Defined(_)) || items.contains(&Item::from(leaf)))
+        leaves.into_iter().any(|leaf| matches!(leaf, Named::Defined(_)) || items.contains(&Item::from(leaf))) || is_extensible(self.dictionary, named)
     }
 
     /// The names that the governing schema gives come first, since files use them.
