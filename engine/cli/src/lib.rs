@@ -3,6 +3,7 @@
 mod check;
 mod common;
 mod disasm;
+mod inspect;
 mod output;
 mod query;
 
@@ -34,6 +35,9 @@ enum Command {
 
 #[derive(Subcommand)]
 enum SchemaCommand {
+    #[command(flatten)]
+    Inspect(inspect::Command),
+
     /// Show the bytecode of a schema's rules and functions
     Disasm(disasm::Arguments),
 }
@@ -59,6 +63,8 @@ fn dispatch(command: Command) -> Result<u8, Error> {
         Command::Check(arguments) => check::run(&arguments),
 
         Command::Query(arguments) => query::run(&arguments),
+
+        Command::Schema(SchemaCommand::Inspect(command)) => inspect::run(&command),
 
         Command::Schema(SchemaCommand::Disasm(arguments)) => disasm::run(&arguments),
     }

@@ -37,17 +37,26 @@ pub fn target(dictionary: &Dictionary, ty: TypeId) -> Option<Named> {
 
 impl Choice {
     fn new(home: SchemaId, subject: Option<Named>) -> Self {
-        Self { home, subject, types: IndexSet::new(), attributes: IndexSet::new(), opened: IndexSet::new() }
+        Self {
+            home,
+            subject,
+            types: IndexSet::new(),
+            attributes: IndexSet::new(),
+            opened: IndexSet::new(),
+        }
     }
 
     fn add_entities(&mut self, entities: &[EntityId]) {
-        self.types.extend(entities.iter().map(|&entity| Named::Entity(entity)));
+        self.types
+            .extend(entities.iter().map(|&entity| Named::Entity(entity)));
     }
 
     fn add_attribute(&mut self, dictionary: &Dictionary, attribute: AttributeId) {
         self.attributes.insert(attribute);
-        self.types.insert(Named::Entity(dictionary[attribute].entity));
-        self.types.extend(target(dictionary, dictionary[attribute].ty));
+        self.types
+            .insert(Named::Entity(dictionary[attribute].entity));
+        self.types
+            .extend(target(dictionary, dictionary[attribute].ty));
     }
 
     /// Adds a type with all that its declaration names.
@@ -56,14 +65,25 @@ impl Choice {
         match named {
             Named::Entity(entity) => {
                 self.add_entities(&dictionary[entity].supertypes);
-                dictionary[entity].attributes.iter().for_each(|&attribute| self.add_attribute(dictionary, attribute));
+                dictionary[entity]
+                    .attributes
+                    .iter()
+                    .for_each(|&attribute| self.add_attribute(dictionary, attribute));
             }
             Named::Defined(defined) => {
                 self.opened.insert(defined);
                 match &dictionary[defined].underlying {
                     Underlying::Type(ty) => self.types.extend(target(dictionary, *ty)),
-                    Underlying::Enumeration(items) => self.types.extend(items.based_on.map(Named::Defined)),
-                    Underlying::Select(members) => self.types.extend(members.based_on.map(Named::Defined).iter().chain(&members.own)),
+                    Underlying::Enumeration(items) => {
+                        self.types.extend(items.based_on.map(Named::Defined))
+                    }
+                    Underlying::Select(members) => self.types.extend(
+                        members
+                            .based_on
+                            .map(Named::Defined)
+                            .iter()
+                            .chain(&members.own),
+                    ),
                 }
             }
         }
@@ -71,10 +91,12 @@ impl Choice {
 
     /// Adds the types that `rules` test for and the attributes that they follow, functions included.
     fn add_context(&mut self, dictionary: &Dictionary, rules: &[RuleId]) {
-        let routines = rules.iter().filter_map(|&rule| match dictionary[rule].kind {
-            RuleKind::Where(routine) | RuleKind::Global(routine) => Some(routine),
-            _ => None,
-        });
+        let routines = rules
+            .iter()
+            .filter_map(|&rule| match dictionary[rule].kind {
+                RuleKind::Where(routine) | RuleKind::Global(routine) => Some(routine),
+                _ => None,
+            });
         let mut routines: IndexSet<RoutineId> = routines.collect();
         let mut next = 0;
         while let Some(&routine) = routines.get_index(next) {
@@ -82,7 +104,10 @@ impl Choice {
                 Op::Call(callee) | Op::Constant(callee) => _ = routines.insert(*callee),
                 Op::Literal(Literal::String(text)) => {
                     self.types.extend(dictionary.types_named(text, true));
-                    dictionary.role_named(text, true).into_iter().for_each(|role| self.add_attribute(dictionary, role.attribute));
+                    dictionary
+                        .role_named(text, true)
+                        .into_iter()
+                        .for_each(|role| self.add_attribute(dictionary, role.attribute));
                 }
                 Op::Attribute(key) => {
                     let only = match dictionary.attributes_named(key.name) {
@@ -93,7 +118,11 @@ impl Choice {
                         let ty = innermost(dictionary, dictionary[attribute].ty);
                         matches!(dictionary[ty], Type::Entity(_)) || dictionary.select(ty).is_some()
                     };
-                    key.root.or(only).into_iter().filter(leads_on).for_each(|attribute| self.add_attribute(dictionary, attribute));
+                    key.root
+                        .or(only)
+                        .into_iter()
+                        .filter(leads_on)
+                        .for_each(|attribute| self.add_attribute(dictionary, attribute));
                 }
                 _ => {}
             });
@@ -105,19 +134,40 @@ impl Choice {
     /// large family is not joined to distant subtypes: that would only make one deep tree of everything.
     fn fill_gaps(&mut self, dictionary: &Dictionary) {
         let shown = self.types.clone();
-        let family = |top| shown.iter().filter(|named| matches!(named, Named::Entity(entity) if dictionary.is_a(*entity, top))).count();
+        let family = |top| {
+            shown
+                .iter()
+                .filter(
+                    |named| matches!(named, Named::Entity(entity) if dictionary.is_a(*entity, top)),
+                )
+                .count()
+        };
         let is_shown = |&entity: &EntityId| {
-            shown.contains(&Named::Entity(entity)) && (!dictionary[entity].supertypes.is_empty() || family(entity) <= MAX_JOINED_FAMILY)
+            shown.contains(&Named::Entity(entity))
+                && (!dictionary[entity].supertypes.is_empty()
+                    || family(entity) <= MAX_JOINED_FAMILY)
         };
         for &named in &shown {
             match named {
                 Named::Entity(entity) => {
-                    let between = dictionary[entity].lineage.iter().filter(|&&supertype| dictionary[supertype].lineage.iter().any(is_shown));
-                    self.types.extend(between.map(|&supertype| Named::Entity(supertype)));
+                    let between = dictionary[entity]
+                        .lineage
+                        .iter()
+                        .filter(|&&supertype| dictionary[supertype].lineage.iter().any(is_shown));
+                    self.types
+                        .extend(between.map(|&supertype| Named::Entity(supertype)));
                 }
                 Named::Defined(defined) => {
-                    let members = dictionary.select(dictionary[defined].ty).into_iter().flat_map(|members| &members.own);
-                    self.types.extend(members.filter(|&&member| dictionary.leaves(member).iter().any(|leaf| shown.contains(leaf))));
+                    let members = dictionary
+                        .select(dictionary[defined].ty)
+                        .into_iter()
+                        .flat_map(|members| &members.own);
+                    self.types.extend(members.filter(|&&member| {
+                        dictionary
+                            .leaves(member)
+                            .iter()
+                            .any(|leaf| shown.contains(leaf))
+                    }));
                 }
             }
         }
@@ -129,7 +179,9 @@ pub fn schema(dictionary: &Dictionary, id: SchemaId) -> Choice {
     let schema = &dictionary[id];
     let (mut rules, mut entities) = (Vec::new(), Vec::new());
     for &item in &schema.declared {
-        item.named().into_iter().for_each(|named| choice.open(dictionary, named));
+        item.named()
+            .into_iter()
+            .for_each(|named| choice.open(dictionary, named));
         match item {
             Item::Entity(entity) => {
                 entities.push(entity);
@@ -139,8 +191,14 @@ pub fn schema(dictionary: &Dictionary, id: SchemaId) -> Choice {
             _ => {}
         }
     }
-    let used = schema.interfaces.iter().filter(|interface| interface.kind == InterfaceKind::Use);
-    choice.types.extend(used.flat_map(|interface| interface.items.iter().flatten()).filter_map(|(_, item, _)| item.named()));
+    let used = schema
+        .interfaces
+        .iter()
+        .filter(|interface| interface.kind == InterfaceKind::Use);
+    choice.types.extend(
+        used.flat_map(|interface| interface.items.iter().flatten())
+            .filter_map(|(_, item, _)| item.named()),
+    );
     if entities.len() <= MAX_ENTITIES_WITH_CONTEXT {
         choice.add_context(dictionary, &rules);
         choice.fill_gaps(dictionary);
@@ -153,16 +211,22 @@ pub fn neighbourhood(dictionary: &Dictionary, named: Named) -> Choice {
     let mut choice = Choice::new(dictionary.origin(named).schema, Some(named));
     choice.open(dictionary, named);
     if let Named::Entity(entity) = named {
-        dictionary[entity].lineage.iter().for_each(|&supertype| choice.open(dictionary, Named::Entity(supertype)));
+        dictionary[entity]
+            .lineage
+            .iter()
+            .for_each(|&supertype| choice.open(dictionary, Named::Entity(supertype)));
         choice.add_entities(&dictionary[entity].subtypes);
     }
     for (index, attribute) in dictionary.attributes.iter().enumerate() {
-        if matches!(attribute.kind, AttributeKind::Explicit { .. }) && target(dictionary, attribute.ty) == Some(named) {
+        if matches!(attribute.kind, AttributeKind::Explicit { .. })
+            && target(dictionary, attribute.ty) == Some(named)
+        {
             choice.add_attribute(dictionary, AttributeId::at(index));
         }
     }
     for (index, defined) in dictionary.defined.iter().enumerate() {
-        if matches!(&defined.underlying, Underlying::Select(members) if members.own.contains(&named)) {
+        if matches!(&defined.underlying, Underlying::Select(members) if members.own.contains(&named))
+        {
             choice.types.insert(Named::Defined(DefinedId::at(index)));
         }
     }

@@ -14,8 +14,16 @@ pub fn render(diagram: &Diagram) -> String {
     );
     for (index, node) in diagram.nodes.iter().enumerate() {
         let name = &node.label;
-        let alias = node.alias.as_ref().map_or(String::new(), |alias| format!("\\n{alias}"));
-        let foreign = || format!("{}.{name}{alias}", node.schema.as_deref().unwrap_or_default());
+        let alias = node
+            .alias
+            .as_ref()
+            .map_or(String::new(), |alias| format!("\\n{alias}"));
+        let foreign = || {
+            format!(
+                "{}.{name}{alias}",
+                node.schema.as_deref().unwrap_or_default()
+            )
+        };
         let (label, style) = match node.symbol {
             Symbol::Entity => (name.clone(), ""),
             Symbol::Defined => (name.clone(), ", style=dashed"),
@@ -23,15 +31,25 @@ pub fn render(diagram: &Diagram) -> String {
             Symbol::Enumeration => (format!("{{{name}|}}"), ", shape=record, style=dashed"),
             Symbol::Simple => (format!("{{{name}|}}"), ", shape=record"),
             Symbol::Foreign(InterfaceKind::Use) => (foreign(), ", style=rounded, peripheries=2"),
-            Symbol::Foreign(InterfaceKind::Reference) => (foreign(), ", style=\"rounded,dashed\", peripheries=2"),
+            Symbol::Foreign(InterfaceKind::Reference) => {
+                (foreign(), ", style=\"rounded,dashed\", peripheries=2")
+            }
             Symbol::Reference => (name.clone(), ", style=rounded, height=0.3"),
             Symbol::Branch => (name.clone(), ", shape=plain"),
         };
         _ = writeln!(out, "  n{index} [label=\"{label}\"{style}];");
     }
-    for Edge { from, to, line, label } in &diagram.edges {
+    for Edge {
+        from,
+        to,
+        line,
+        label,
+    } in &diagram.edges
+    {
         let style = match line {
-            Line::Subtype if diagram.nodes[*to].symbol == Symbol::Branch => ", penwidth=3, arrowhead=none",
+            Line::Subtype if diagram.nodes[*to].symbol == Symbol::Branch => {
+                ", penwidth=3, arrowhead=none"
+            }
             Line::Subtype => ", penwidth=3",
             Line::Normal => "",
             Line::Optional => ", style=dashed",

@@ -73,7 +73,10 @@ impl Diagram {
     }
 
     pub fn boxes(&self) -> usize {
-        self.nodes.iter().filter(|node| node.symbol != Symbol::Branch).count()
+        self.nodes
+            .iter()
+            .filter(|node| node.symbol != Symbol::Branch)
+            .count()
     }
 
     /// `None` if there are more than [`MAX_SVG_BOXES`] boxes.
@@ -90,17 +93,36 @@ impl Diagram {
         let mut first: Vec<usize> = (0..self.nodes.len()).collect();
         for edge in &self.edges {
             let (a, b) = (first[edge.from], first[edge.to]);
-            first.iter_mut().filter(|part| **part == a.max(b)).for_each(|part| *part = a.min(b));
+            first
+                .iter_mut()
+                .filter(|part| **part == a.max(b))
+                .for_each(|part| *part = a.min(b));
         }
-        let parts = (0..first.len()).filter(|&part| first[part] == part).map(|part| {
-            let members: Vec<usize> = (0..first.len()).filter(|&node| first[node] == part).collect();
-            let edges = self.edges.iter().filter_map(|edge| {
-                let [from, to] = [edge.from, edge.to].map(|end| members.binary_search(&end).ok());
-                Some(Edge { from: from?, to: to?, ..edge.clone() })
+        let parts = (0..first.len())
+            .filter(|&part| first[part] == part)
+            .map(|part| {
+                let members: Vec<usize> = (0..first.len())
+                    .filter(|&node| first[node] == part)
+                    .collect();
+                let edges = self.edges.iter().filter_map(|edge| {
+                    let [from, to] =
+                        [edge.from, edge.to].map(|end| members.binary_search(&end).ok());
+                    Some(Edge {
+                        from: from?,
+                        to: to?,
+                        ..edge.clone()
+                    })
+                });
+                let nodes = members
+                    .iter()
+                    .map(|&node| self.nodes[node].clone())
+                    .collect();
+                Self {
+                    title: String::new(),
+                    nodes,
+                    edges: edges.collect(),
+                }
             });
-            let nodes = members.iter().map(|&node| self.nodes[node].clone()).collect();
-            Self { title: String::new(), nodes, edges: edges.collect() }
-        });
         let mut parts: Vec<Self> = parts.collect();
         parts.sort_by_key(|part| part.edges.is_empty());
         parts

@@ -21,7 +21,9 @@ impl Flow<'_> {
                 self.group(expr, &value, *entity)
             }
             (Op::Query(_), _) => self.query(expr, false, state),
-            (Op::Binary(operator), [left, right]) => self.binary(expr, *operator, left, right, state),
+            (Op::Binary(operator), [left, right]) => {
+                self.binary(expr, *operator, left, right, state)
+            }
             _ => {
                 let args: Vec<Value> = expr.args.iter().map(|arg| self.eval(arg, state)).collect();
                 let cause = args.iter().find_map(|arg| arg.cause);
@@ -44,7 +46,9 @@ impl Flow<'_> {
         let types = self.types;
         match (&expr.op, args) {
             (Op::Constant(constant), _) => types.held(self.dictionary[*constant].result),
-            (Op::Extent(entity), _) => Value::aggregate(Value::of([Shape::instance_of([*entity])]), Range::COUNT),
+            (Op::Extent(entity), _) => {
+                Value::aggregate(Value::of([Shape::instance_of([*entity])]), Range::COUNT)
+            }
             (Op::Construct { entity, .. }, _) => Value::of([Shape::instance_of([*entity])]),
             (Op::Convert(defined), _) => types.held(self.dictionary[*defined].ty),
             (Op::Index, [whole, _]) if whole.is_void() => Value::absent(),
@@ -54,13 +58,31 @@ impl Flow<'_> {
             },
             (Op::Unary(UnaryOp::Not), [operand]) => Value::logical(operand.truths().negated()),
             (Op::Unary(_), _) => Value::data(Data::Number(Range::ALL)).or_absent(true),
-            (&Op::Interval { low_inclusive, high_inclusive }, [low, item, high]) => {
-                let below = |inclusive| if inclusive { BinaryOp::LessEqual } else { BinaryOp::Less };
+            (
+                &Op::Interval {
+                    low_inclusive,
+                    high_inclusive,
+                },
+                [low, item, high],
+            ) => {
+                let below = |inclusive| {
+                    if inclusive {
+                        BinaryOp::LessEqual
+                    } else {
+                        BinaryOp::Less
+                    }
+                };
                 let above_low = super::compare::order(below(low_inclusive), low, item);
-                Value::logical(above_low.and(super::compare::order(below(high_inclusive), item, high)))
+                Value::logical(above_low.and(super::compare::order(
+                    below(high_inclusive),
+                    item,
+                    high,
+                )))
             }
             (Op::Aggregate, _) => {
-                let member = args.iter().fold(Value::default(), |all, member| all.join(member));
+                let member = args
+                    .iter()
+                    .fold(Value::default(), |all, member| all.join(member));
                 Value::aggregate(member, Range::COUNT)
             }
             (Op::Repetition, [member, _]) => member.clone(),
@@ -71,7 +93,9 @@ impl Flow<'_> {
     }
 
     fn builtin(&mut self, expr: &Expr, builtin: Builtin, args: &[Value]) -> Value {
-        let [first, ..] = args else { return Value::any() };
+        let [first, ..] = args else {
+            return Value::any();
+        };
         let number = |range| Value::data(Data::Number(range));
         match builtin {
             Builtin::Exists => {
@@ -82,14 +106,22 @@ impl Flow<'_> {
                 });
                 Value::logical(truths).because(cause.flatten())
             }
-            Builtin::Nvl => Value { absent: false, ..first.clone() }.join(&args[1]),
-            Builtin::TypeOf | Builtin::RolesOf => Value::aggregate(Value::data(Data::Text(None)), Range::COUNT),
+            Builtin::Nvl => Value {
+                absent: false,
+                ..first.clone()
+            }
+            .join(&args[1]),
+            Builtin::TypeOf | Builtin::RolesOf => {
+                Value::aggregate(Value::data(Data::Text(None)), Range::COUNT)
+            }
             Builtin::UsedIn => self.used_in(expr, first),
             Builtin::SizeOf | Builtin::HiIndex if first.is_void() => Value::absent(),
             Builtin::SizeOf => size_of(first),
             Builtin::Odd | Builtin::ValueIn | Builtin::ValueUnique => Value::logical(Truths::ALL),
             Builtin::Format => Value::data(Data::Text(None)).or_absent(true),
-            Builtin::Abs | Builtin::Length | Builtin::Blength => number(Range::COUNT).or_absent(true),
+            Builtin::Abs | Builtin::Length | Builtin::Blength => {
+                number(Range::COUNT).or_absent(true)
+            }
             _ => number(Range::ALL).or_absent(true),
         }
     }
@@ -97,7 +129,13 @@ impl Flow<'_> {
     fn call(&mut self, expr: &Expr, id: RoutineId, args: &[Value]) -> Value {
         let callee = &self.dictionary[id];
         let name = self.dictionary.spelling(callee.origin);
-        for ((argument, value), parameter) in expr.args.iter().zip(args).zip(&callee.variables).skip(callee.captured) {
+        for ((argument, value), parameter) in expr
+            .args
+            .iter()
+            .zip(args)
+            .zip(&callee.variables)
+            .skip(callee.captured)
+        {
             let wanted = self.types.declared(parameter.ty.base);
             if !self.types.related(value, &wanted) {
                 let message = format!(
@@ -112,34 +150,65 @@ impl Flow<'_> {
         }
         match self.verdicts.get(&id) {
             Some(&truths) if !truths.is_open() && truths != Truths::NONE => {
-                let never = if truths.has(Truths::TRUE) { "FALSE" } else { "TRUE" };
+                let never = if truths.has(Truths::TRUE) {
+                    "FALSE"
+                } else {
+                    "TRUE"
+                };
                 let cause = self.cause(None, expr.span, format!("`{name}` never returns {never}"));
-                Value::logical(truths).or_absent(truths.has(Truths::UNKNOWN)).because(cause)
+                Value::logical(truths)
+                    .or_absent(truths.has(Truths::UNKNOWN))
+                    .because(cause)
             }
             Some(_) => Value::logical(Truths::ALL).or_absent(true),
             None => self.types.held(callee.result),
         }
     }
 
-    fn binary(&mut self, expr: &Expr, operator: BinaryOp, left: &Expr, right: &Expr, state: &State) -> Value {
+    fn binary(
+        &mut self,
+        expr: &Expr,
+        operator: BinaryOp,
+        left: &Expr,
+        right: &Expr,
+        state: &State,
+    ) -> Value {
         use BinaryOp::*;
         match operator {
             And | Or => self.connective(operator, left, right, state),
-            In if right.builtin(Builtin::TypeOf).is_some() => self.type_test(expr, left, &right.args[0], state),
-            Multiply if left.op == Op::Aggregate && right.builtin(Builtin::TypeOf).is_some() => self.type_choice(&left.args, &right.args[0], state),
-            Multiply if right.op == Op::Aggregate && left.builtin(Builtin::TypeOf).is_some() => self.type_choice(&right.args, &left.args[0], state),
-            Equal | NotEqual | Less | LessEqual | Greater | GreaterEqual | Same | NotSame | In | Like => self.comparison(expr, operator, left, right, state),
+            In if right.builtin(Builtin::TypeOf).is_some() => {
+                self.type_test(expr, left, &right.args[0], state)
+            }
+            Multiply if left.op == Op::Aggregate && right.builtin(Builtin::TypeOf).is_some() => {
+                self.type_choice(&left.args, &right.args[0], state)
+            }
+            Multiply if right.op == Op::Aggregate && left.builtin(Builtin::TypeOf).is_some() => {
+                self.type_choice(&right.args, &left.args[0], state)
+            }
+            Equal | NotEqual | Less | LessEqual | Greater | GreaterEqual | Same | NotSame | In
+            | Like => self.comparison(expr, operator, left, right, state),
             _ => {
                 let (a, b) = (self.eval(left, state), self.eval(right, state));
-                self.arithmetic(operator, &a, &b).because(a.cause.or(b.cause))
+                self.arithmetic(operator, &a, &b)
+                    .because(a.cause.or(b.cause))
             }
         }
     }
 
     /// The right operand matters only where the left one has not settled the result.
-    fn connective(&mut self, operator: BinaryOp, left: &Expr, right: &Expr, state: &State) -> Value {
+    fn connective(
+        &mut self,
+        operator: BinaryOp,
+        left: &Expr,
+        right: &Expr,
+        state: &State,
+    ) -> Value {
         let first = self.eval(left, state);
-        let goes_on = if operator == BinaryOp::And { Truths::NOT_FALSE } else { Truths::NOT_TRUE };
+        let goes_on = if operator == BinaryOp::And {
+            Truths::NOT_FALSE
+        } else {
+            Truths::NOT_TRUE
+        };
         if !first.truths().has(goes_on) {
             self.eval(right, state);
             return first;
@@ -147,16 +216,25 @@ impl Flow<'_> {
         let narrowed = self.assuming(left, goes_on, state);
         let second = self.eval(right, &narrowed);
         // `a AND NOT b`, where `a` rules out `b`, only says the same thing twice.
-        if let (Op::Unary(UnaryOp::Not), Truths::TRUE, Some(cause)) = (&right.op, second.truths(), second.cause)
+        if let (Op::Unary(UnaryOp::Not), Truths::TRUE, Some(cause)) =
+            (&right.op, second.truths(), second.cause)
             && !self.quiet
             && self.peek(right, state).truths().is_open()
         {
             self.causes[cause].code = None;
         }
         let (a, b) = (first.truths(), second.truths());
-        let truths = if operator == BinaryOp::And { a.and(b) } else { a.or(b) };
+        let truths = if operator == BinaryOp::And {
+            a.and(b)
+        } else {
+            a.or(b)
+        };
         // Blame the operand that rules out the same outcome as the whole does.
-        let lost = if truths.has(Truths::TRUE) { Truths::FALSE } else { Truths::TRUE };
+        let lost = if truths.has(Truths::TRUE) {
+            Truths::FALSE
+        } else {
+            Truths::TRUE
+        };
         let cause = first.cause.filter(|_| !a.has(lost)).or(second.cause);
         Value::logical(truths).because(cause)
     }
@@ -166,7 +244,10 @@ impl Flow<'_> {
         let value = match (operator, a.range().zip(b.range())) {
             (Xor, _) => return Value::logical(a.truths().xor(b.truths())),
             _ if a.is_void() || b.is_void() => Value::absent(),
-            (Add, Some((a, b))) => Value::data(Data::Number(Range { low: a.low + b.low, high: a.high + b.high })),
+            (Add, Some((a, b))) => Value::data(Data::Number(Range {
+                low: a.low + b.low,
+                high: a.high + b.high,
+            })),
             (_, Some(_)) => Value::data(Data::Number(Range::ALL)),
             (Combine, _) => Value::of([Shape::instance_of([])]),
             (Subtract | Multiply, _) if a.size().is_some() => resized(a),
@@ -174,7 +255,10 @@ impl Flow<'_> {
                 // The other operand is an aggregate of more members, or is itself one more.
                 let mut member = self.types.members(a).join(&self.types.members(b));
                 if b.size().is_none() || member.size().is_some() {
-                    member = member.join(&Value { absent: false, ..b.clone() });
+                    member = member.join(&Value {
+                        absent: false,
+                        ..b.clone()
+                    });
                 }
                 Value::aggregate(member, Range::COUNT)
             }
@@ -194,24 +278,55 @@ impl Flow<'_> {
         }
         let member = self.types.members(&source);
         let mut inner = state.clone();
-        inner[variable.index()] = if member.is_void() { Value::any() } else { member };
+        inner[variable.index()] = if member.is_void() {
+            Value::any()
+        } else {
+            member
+        };
         let told = self.decided.len();
         let outcome = self.eval(condition, &inner);
         let truths = outcome.truths();
         let (none, all) = (!truths.has(Truths::TRUE), !truths.has(Truths::NOT_TRUE));
-        let is_news = self.decided[told..].iter().all(|inner| inner.cause != outcome.cause);
+        let is_news = self.decided[told..]
+            .iter()
+            .all(|inner| inner.cause != outcome.cause);
         // `QUERY(x <* s | TRUE)` is a known way to copy an aggregate.
         if none != all && is_news && !self.quiet && !matches!(condition.op, Op::Literal(_)) {
             let (code, message) = match (offenders, none) {
-                (true, true) => (Code::NeverFails, "this QUERY can never find a member at fault"),
+                (true, true) => (
+                    Code::NeverFails,
+                    "this QUERY can never find a member at fault",
+                ),
                 (true, false) => (Code::AlwaysFails, "this QUERY finds every member at fault"),
-                (false, true) => (Code::AlwaysFails, "the condition of this QUERY holds for no member"),
-                (false, false) => (Code::NeverFails, "the condition of this QUERY holds for every member"),
+                (false, true) => (
+                    Code::AlwaysFails,
+                    "the condition of this QUERY holds for no member",
+                ),
+                (false, false) => (
+                    Code::NeverFails,
+                    "the condition of this QUERY holds for every member",
+                ),
             };
             let span = self.first_line(condition.span);
-            self.decided.push(Decided { code, span, message: message.to_owned(), cause: outcome.cause });
+            self.decided.push(Decided {
+                code,
+                span,
+                message: message.to_owned(),
+                cause: outcome.cause,
+            });
         }
-        let may_be_array = source.shapes.iter().any(|shape| matches!(shape, Shape::Data(_, Data::Aggregate(Aggregate { may_be_array: true, .. }))));
+        let may_be_array = source.shapes.iter().any(|shape| {
+            matches!(
+                shape,
+                Shape::Data(
+                    _,
+                    Data::Aggregate(Aggregate {
+                        may_be_array: true,
+                        ..
+                    })
+                )
+            )
+        });
         let whole = source.size().unwrap_or(Range::COUNT);
         let size = match (none, all) {
             _ if may_be_array => Range::COUNT,
@@ -221,12 +336,18 @@ impl Flow<'_> {
         };
         let kept = match none {
             true => Value::any(),
-            false => self.assuming(condition, Truths::TRUE, &inner).swap_remove(variable.index()),
+            false => self
+                .assuming(condition, Truths::TRUE, &inner)
+                .swap_remove(variable.index()),
         };
         let member = Member::Known(kept.or_absent(may_be_array).into());
-        Value::data(Data::Aggregate(Aggregate { member, size, may_be_array }))
-            .or_absent(source.absent || source.size().is_none())
-            .because(source.cause.or(outcome.cause))
+        Value::data(Data::Aggregate(Aggregate {
+            member,
+            size,
+            may_be_array,
+        }))
+        .or_absent(source.absent || source.size().is_none())
+        .because(source.cause.or(outcome.cause))
     }
 }
 
@@ -236,7 +357,9 @@ pub fn size_of(aggregate: &Value) -> Value {
         true => Value::absent(),
         false => Value::data(Data::Number(size.unwrap_or(Range::COUNT))),
     };
-    value.or_absent(aggregate.absent || size.is_none()).because(aggregate.cause)
+    value
+        .or_absent(aggregate.absent || size.is_none())
+        .because(aggregate.cause)
 }
 
 pub fn constant(literal: &Literal) -> Value {
@@ -244,7 +367,9 @@ pub fn constant(literal: &Literal) -> Value {
         Literal::Indeterminate => Value::absent(),
         Literal::Logical(value) => Value::logical(Truths::of(*value)),
         // Larger integers have no exact place in a range.
-        Literal::Integer(value) if value.unsigned_abs() >> 53 > 0 => Value::data(Data::Number(Range::ALL)),
+        Literal::Integer(value) if value.unsigned_abs() >> 53 > 0 => {
+            Value::data(Data::Number(Range::ALL))
+        }
         Literal::Integer(value) => Value::data(Data::Number(Range::exactly(*value as f64))),
         Literal::Real(value) => Value::data(Data::Number(Range::exactly(*value))),
         Literal::String(text) => Value::data(Data::Text(Some((**text).into()))),

@@ -53,7 +53,11 @@ fn join(a: Option<State>, b: Option<State>) -> Option<State> {
 }
 
 impl<'a> Flow<'a> {
-    pub fn new(types: &'a Types<'a>, verdicts: &'a FxHashMap<RoutineId, Truths>, routine: &'a Routine) -> Self {
+    pub fn new(
+        types: &'a Types<'a>,
+        verdicts: &'a FxHashMap<RoutineId, Truths>,
+        routine: &'a Routine,
+    ) -> Self {
         Self {
             dictionary: types.dictionary,
             types,
@@ -71,11 +75,17 @@ impl<'a> Flow<'a> {
     /// Gives the findings, and for a logical function what it may return.
     pub fn run(mut self, rule: Option<RuleId>) -> (Option<Truths>, Vec<Finding>) {
         let routine = self.routine;
-        let start = routine.variables.iter().enumerate().map(|(index, variable)| match variable.kind {
-            _ if index == 0 && &*variable.name == "SELF" => self.types.declared(variable.ty.base),
-            _ if index < routine.parameters => self.types.held(variable.ty.base),
-            _ => Value::absent(),
-        });
+        let start = routine
+            .variables
+            .iter()
+            .enumerate()
+            .map(|(index, variable)| match variable.kind {
+                _ if index == 0 && &*variable.name == "SELF" => {
+                    self.types.declared(variable.ty.base)
+                }
+                _ if index < routine.parameters => self.types.held(variable.ty.base),
+                _ => Value::absent(),
+            });
         let start: State = start.collect();
         if let Some(end) = self.block(&routine.body, start) {
             self.returned.absent = true;
@@ -84,17 +94,24 @@ impl<'a> Flow<'a> {
         if let (Some(rule), RoutineKind::Where | RoutineKind::Global) = (rule, routine.kind) {
             self.judge(rule);
         }
-        let is_logical = matches!(self.dictionary.base(routine.result), Type::Boolean | Type::Logical);
-        let verdict = (is_logical && routine.kind == RoutineKind::Function).then(|| self.returned.truths());
+        let is_logical = matches!(
+            self.dictionary.base(routine.result),
+            Type::Boolean | Type::Logical
+        );
+        let verdict =
+            (is_logical && routine.kind == RoutineKind::Function).then(|| self.returned.truths());
         (verdict, self.findings())
     }
 
     fn reach_end(&mut self, state: &State) {
         // Tests that cover every type of a parameter leave only `?`, for which `?` is a fair answer.
-        if self.routine.kind == RoutineKind::Function && !state[..self.routine.parameters].iter().any(Value::is_void) {
+        if self.routine.kind == RoutineKind::Function
+            && !state[..self.routine.parameters].iter().any(Value::is_void)
+        {
             let origin = self.routine.origin;
             let name = self.dictionary.spelling(origin);
-            let message = format!("`{name}` can reach its end without a RETURN, and then gives `?`");
+            let message =
+                format!("`{name}` can reach its end without a RETURN, and then gives `?`");
             self.cause(Some(Code::MissingReturn), origin.name_span, message);
         }
     }
@@ -111,12 +128,25 @@ impl<'a> Flow<'a> {
         let cause = self.returned.cause.or(self.dead_branch);
         self.decided.retain(|condition| condition.cause != cause);
         let span = self.first_line(self.dictionary[rule].span);
-        self.decided.push(Decided { code, span, message, cause });
+        self.decided.push(Decided {
+            code,
+            span,
+            message,
+            cause,
+        });
     }
 
     pub fn first_line(&self, span: Span) -> Span {
-        let line = self.text(span).lines().next().unwrap_or_default().trim_end();
-        Span { start: span.start, end: span.start + line.len() as u32 }
+        let line = self
+            .text(span)
+            .lines()
+            .next()
+            .unwrap_or_default()
+            .trim_end();
+        Span {
+            start: span.start,
+            end: span.start + line.len() as u32,
+        }
     }
 
     /// A cause that decides a rule is told as part of that finding.
@@ -134,11 +164,22 @@ impl<'a> Flow<'a> {
                 None => finding,
             }
         });
-        let told = |index| self.decided.iter().any(|decided| decided.cause == Some(index));
-        let others = self.causes.iter().enumerate().filter(|&(index, _)| !told(index));
+        let told = |index| {
+            self.decided
+                .iter()
+                .any(|decided| decided.cause == Some(index))
+        };
+        let others = self
+            .causes
+            .iter()
+            .enumerate()
+            .filter(|&(index, _)| !told(index));
         let others = others.filter_map(|(_, cause)| {
             let finding = Finding::new(cause.code?, schema, cause.span, cause.message.clone());
-            Some(Finding { help: cause.help.clone(), ..finding })
+            Some(Finding {
+                help: cause.help.clone(),
+                ..finding
+            })
         });
         decided.chain(others).collect()
     }
@@ -161,14 +202,21 @@ impl<'a> Flow<'a> {
 
     pub fn cause(&mut self, code: Option<Code>, span: Span, message: String) -> Option<usize> {
         (!self.quiet).then(|| {
-            self.causes.push(Cause { code, span, message, help: None });
+            self.causes.push(Cause {
+                code,
+                span,
+                message,
+                help: None,
+            });
             self.causes.len() - 1
         })
     }
 
     /// Gives the state at the end of the statements, if that is reached.
     fn block(&mut self, block: &[Stmt], state: State) -> Option<State> {
-        block.iter().try_fold(state, |state, statement| self.statement(statement, state))
+        block
+            .iter()
+            .try_fold(state, |state, statement| self.statement(statement, state))
     }
 
     fn statement(&mut self, statement: &Stmt, mut state: State) -> Option<State> {
@@ -178,7 +226,11 @@ impl<'a> Flow<'a> {
                 let variable = place.variable()?;
                 state[variable.index()] = self.assigned(variable, value);
             }
-            StmtKind::If { condition, then, otherwise } => {
+            StmtKind::If {
+                condition,
+                then,
+                otherwise,
+            } => {
                 let value = self.eval(condition, &state);
                 let mut branch = |wanted: Truths, block: &[Stmt]| {
                     if !value.truths().has(wanted) {
@@ -188,12 +240,21 @@ impl<'a> Flow<'a> {
                     let state = self.assuming(condition, wanted, &state);
                     self.block(block, state)
                 };
-                return join(branch(Truths::TRUE, then), branch(Truths::NOT_TRUE, otherwise));
+                return join(
+                    branch(Truths::TRUE, then),
+                    branch(Truths::NOT_TRUE, otherwise),
+                );
             }
-            StmtKind::Case { selector, actions, otherwise } => return self.case(selector, actions, otherwise, state),
+            StmtKind::Case {
+                selector,
+                actions,
+                otherwise,
+            } => return self.case(selector, actions, otherwise, state),
             StmtKind::Repeat(repeat) => return self.repeat(statement, repeat, state),
             StmtKind::Return(value) => {
-                let value = value.as_ref().map_or(Value::absent(), |value| self.eval(value, &state));
+                let value = value
+                    .as_ref()
+                    .map_or(Value::absent(), |value| self.eval(value, &state));
                 self.returned = self.returned.join(&value);
                 return None;
             }
@@ -214,14 +275,19 @@ impl<'a> Flow<'a> {
 
     fn assigned(&self, variable: VariableId, value: Value) -> Value {
         let declared = &self.routine.variables[variable.index()];
-        let is_data = value.shapes.iter().any(|shape| matches!(shape, Shape::Data(..)));
+        let is_data = value
+            .shapes
+            .iter()
+            .any(|shape| matches!(shape, Shape::Data(..)));
         match self.dictionary[declared.ty.base] {
             _ if declared.kind == VariableKind::Implicit => value,
             _ if value.is_any() => self.types.held(declared.ty.base),
             // The value may take on the variable's defined type, or the holes of its ARRAY.
-            Type::Defined(_) | Type::Aggregate(AggregateType { kind: AggregateKind::Array, .. }) if is_data => {
-                self.types.held(declared.ty.base)
-            }
+            Type::Defined(_)
+            | Type::Aggregate(AggregateType {
+                kind: AggregateKind::Array,
+                ..
+            }) if is_data => self.types.held(declared.ty.base),
             _ => resized(&value),
         }
     }
@@ -229,7 +295,9 @@ impl<'a> Flow<'a> {
     /// Widens the variables that `statement` itself may change to their declared types.
     fn forget_changes(&self, statement: &Stmt, state: &mut State) {
         let places: Vec<&Expr> = match &statement.kind {
-            StmtKind::Assign { place, .. } | StmtKind::Insert { list: place, .. } | StmtKind::Remove { list: place, .. } => vec![place],
+            StmtKind::Assign { place, .. }
+            | StmtKind::Insert { list: place, .. }
+            | StmtKind::Remove { list: place, .. } => vec![place],
             StmtKind::Call { arguments, .. } => arguments.iter().collect(),
             _ => return,
         };
@@ -241,7 +309,13 @@ impl<'a> Flow<'a> {
         }
     }
 
-    fn case(&mut self, selector: &Expr, actions: &[(Vec<Expr>, Vec<Stmt>)], otherwise: &[Stmt], mut state: State) -> Option<State> {
+    fn case(
+        &mut self,
+        selector: &Expr,
+        actions: &[(Vec<Expr>, Vec<Stmt>)],
+        otherwise: &[Stmt],
+        mut state: State,
+    ) -> Option<State> {
         let chosen = self.eval(selector, &state);
         let tests_labels = selector.op == Op::Literal(Literal::Logical(Logical::True));
         let mut end = None;
@@ -269,28 +343,38 @@ impl<'a> Flow<'a> {
 
     /// Whether the labels of a CASE leave out no value of its selector but `?`.
     fn covers(&self, labels: &Value, selector: &Value) -> bool {
-        let lists = |item: &Symbol| labels.shapes.iter().any(|label| matches!(label, Shape::Data(_, Data::Item(Some(listed))) if listed == item));
-        !selector.is_void() && selector.shapes.iter().all(|shape| match shape {
-            Shape::Data(Some(ty), Data::Item(_)) => {
-                let items = self.dictionary.enumeration(self.dictionary[*ty].ty);
-                items.is_some_and(|items| items.all.iter().all(lists))
-            }
-            Shape::Data(_, Data::Logical(truths)) => labels.truths() | *truths == labels.truths(),
-            _ => false,
-        })
+        let lists = |item: &Symbol| {
+            labels.shapes.iter().any(
+                |label| matches!(label, Shape::Data(_, Data::Item(Some(listed))) if listed == item),
+            )
+        };
+        !selector.is_void()
+            && selector.shapes.iter().all(|shape| match shape {
+                Shape::Data(Some(ty), Data::Item(_)) => {
+                    let items = self.dictionary.enumeration(self.dictionary[*ty].ty);
+                    items.is_some_and(|items| items.all.iter().all(lists))
+                }
+                Shape::Data(_, Data::Logical(truths)) => {
+                    labels.truths() | *truths == labels.truths()
+                }
+                _ => false,
+            })
     }
 
     /// One pass is enough, as it starts with nothing known of the variables that the body changes.
     fn repeat(&mut self, statement: &Stmt, repeat: &Repeat, before: State) -> Option<State> {
         let mut state = before.clone();
-        Stmt::walk(&repeat.body, &mut |inner| self.forget_changes(inner, &mut state));
+        Stmt::walk(&repeat.body, &mut |inner| {
+            self.forget_changes(inner, &mut state)
+        });
         if let Some(counter) = &repeat.counter {
             state[counter.variable.index()] = Value::data(Data::Number(Range::ALL));
         }
         for control in statement.expressions() {
             self.eval(control, &state);
         }
-        let always = |condition: &Expr| condition.op == Op::Literal(Literal::Logical(Logical::True));
+        let always =
+            |condition: &Expr| condition.op == Op::Literal(Literal::Logical(Logical::True));
         let may_not_run = repeat.counter.is_some() || !repeat.while_condition.iter().all(always);
         if let Some(condition) = &repeat.while_condition {
             state = self.assuming(condition, Truths::TRUE, &state);

@@ -13,8 +13,13 @@ impl Flow<'_> {
         let (dictionary, types, name) = (self.dictionary, self.types, key.name);
         // Two supertypes may each have an attribute of this name.
         let declaration = |entity: EntityId| {
-            let mut all = dictionary[entity].lineage.iter().flat_map(|&supertype| &dictionary[supertype].attributes).copied();
-            all.rfind(|&attribute| Some(dictionary[attribute].root) == key.root).or_else(|| dictionary.find_attribute(entity, name))
+            let mut all = dictionary[entity]
+                .lineage
+                .iter()
+                .flat_map(|&supertype| &dictionary[supertype].attributes)
+                .copied();
+            all.rfind(|&attribute| Some(dictionary[attribute].root) == key.root)
+                .or_else(|| dictionary.find_attribute(entity, name))
         };
         if owner.is_void() {
             return owner.clone();
@@ -26,27 +31,48 @@ impl Flow<'_> {
         let mut may_lack = owner.absent;
         for shape in owner.shapes.iter() {
             let own = match shape {
-                Shape::Instance { is, .. } => is.iter().filter_map(|&entity| declaration(entity)).collect(),
+                Shape::Instance { is, .. } => is
+                    .iter()
+                    .filter_map(|&entity| declaration(entity))
+                    .collect(),
                 _ => Vec::new(),
             };
             if own.is_empty() {
                 may_lack = true;
                 let candidates = dictionary.attributes_named(name).iter().copied();
-                found.extend(candidates.filter(|&attribute| types.can_be(shape, dictionary[attribute].entity)));
+                found.extend(
+                    candidates
+                        .filter(|&attribute| types.can_be(shape, dictionary[attribute].entity)),
+                );
             }
             found.extend(own);
         }
         if !found.is_empty() {
-            let values = found.into_iter().map(|attribute| self.attribute_value(attribute));
-            return values.fold(Value::default(), |all, value| all.join(&value)).or_absent(may_lack);
+            let values = found
+                .into_iter()
+                .map(|attribute| self.attribute_value(attribute));
+            return values
+                .fold(Value::default(), |all, value| all.join(&value))
+                .or_absent(may_lack);
         }
         let text = self.quote(expr);
-        let written = text.rsplit('.').next().unwrap_or_default().trim_matches([' ', ')']);
-        let message = format!("`{}` is {}, which never has an attribute `{written}`", self.quote(&expr.args[0]), types.describe(owner));
+        let written = text
+            .rsplit('.')
+            .next()
+            .unwrap_or_default()
+            .trim_matches([' ', ')']);
+        let message = format!(
+            "`{}` is {}, which never has an attribute `{written}`",
+            self.quote(&expr.args[0]),
+            types.describe(owner)
+        );
         // The linker has told of a name that no entity has.
-        let code = (!dictionary.attributes_named(name).is_empty()).then_some(Code::ImpossibleAttribute);
+        let code =
+            (!dictionary.attributes_named(name).is_empty()).then_some(Code::ImpossibleAttribute);
         let cause = self.cause(code, expr.span, message);
-        self.suggest_step(cause, &expr.args[0], owner, |entity| dictionary.find_attribute(entity, name).is_some());
+        self.suggest_step(cause, &expr.args[0], owner, |entity| {
+            dictionary.find_attribute(entity, name).is_some()
+        });
         Value::absent().because(cause)
     }
 
@@ -61,36 +87,60 @@ impl Flow<'_> {
     pub fn group(&mut self, expr: &Expr, owner: &Value, entity: EntityId) -> Value {
         let part = self.types.restrict(owner, entity);
         if !part.is_void() || owner.is_void() {
-            let may_lack = owner.absent || !owner.shapes.iter().all(|shape| self.types.must_be(shape, entity));
+            let may_lack = owner.absent
+                || !owner
+                    .shapes
+                    .iter()
+                    .all(|shape| self.types.must_be(shape, entity));
             return part.or_absent(may_lack);
         }
         let message = self.never(&expr.args[0], owner, Named::Entity(entity));
         let cause = self.cause(Some(Code::ImpossibleGroup), expr.span, message);
         let dictionary = self.dictionary;
-        self.suggest_step(cause, &expr.args[0], owner, |found| dictionary.is_a(found, entity));
+        self.suggest_step(cause, &expr.args[0], owner, |found| {
+            dictionary.is_a(found, entity)
+        });
         Value::absent().because(cause)
     }
 
     fn never(&self, subject: &Expr, value: &Value, named: Named) -> String {
         let wanted = indefinite(spelled(self.dictionary, named));
         let excluded = |shape: &Shape| match (shape, named) {
-            (Shape::Instance { is_not, .. }, Named::Entity(entity)) => is_not.iter().copied().find(|&other| self.dictionary.is_a(entity, other)),
+            (Shape::Instance { is_not, .. }, Named::Entity(entity)) => is_not
+                .iter()
+                .copied()
+                .find(|&other| self.dictionary.is_a(entity, other)),
             _ => None,
         };
         let subject = self.quote(subject);
         match value.shapes.iter().find_map(excluded) {
-            Some(other) if Named::Entity(other) == named => format!("an earlier test has ruled out that `{subject}` is {wanted}"),
+            Some(other) if Named::Entity(other) == named => {
+                format!("an earlier test has ruled out that `{subject}` is {wanted}")
+            }
             Some(other) => {
                 let other = indefinite(spelled(self.dictionary, Item::Entity(other)));
-                format!("an earlier test has ruled out that `{subject}` is {other}, and so {wanted}")
+                format!(
+                    "an earlier test has ruled out that `{subject}` is {other}, and so {wanted}"
+                )
             }
-            None => format!("`{subject}` is {}, never {wanted}", self.types.describe(value)),
+            None => format!(
+                "`{subject}` is {}, never {wanted}",
+                self.types.describe(value)
+            ),
         }
     }
 
     /// The usual slip is to leave out one step of a path: looks for an attribute that would fit.
-    fn suggest_step(&mut self, cause: Option<usize>, subject: &Expr, value: &Value, fits: impl Fn(EntityId) -> bool) {
-        let (Some(cause), [Shape::Instance { is, .. }]) = (cause, &*value.shapes) else { return };
+    fn suggest_step(
+        &mut self,
+        cause: Option<usize>,
+        subject: &Expr,
+        value: &Value,
+        fits: impl Fn(EntityId) -> bool,
+    ) {
+        let (Some(cause), [Shape::Instance { is, .. }]) = (cause, &*value.shapes) else {
+            return;
+        };
         let dictionary = self.dictionary;
         let mut attributes = is.iter().flat_map(|&entity| dictionary.all_slots(entity));
         let step = attributes.find_map(|attribute| {
@@ -135,11 +185,20 @@ impl Flow<'_> {
         }
         // A list of choices may well be wider than it need be.
         let kept = usize::from(size.high == 0.0);
-        self.causes.iter_mut().skip(first_cause + kept).for_each(|cause| cause.code = None);
+        self.causes
+            .iter_mut()
+            .skip(first_cause + kept)
+            .for_each(|cause| cause.code = None);
         Value::aggregate(Value::data(Data::Text(None)), size).because(certain.or(impossible))
     }
 
-    fn has_type(&mut self, name: &Expr, subject: &Expr, value: &Value, span: Span) -> (Truths, Option<usize>) {
+    fn has_type(
+        &mut self,
+        name: &Expr,
+        subject: &Expr,
+        value: &Value,
+        span: Span,
+    ) -> (Truths, Option<usize>) {
         if value.is_void() {
             return (Truths::FALSE.when(value.absent), value.cause);
         }
@@ -149,12 +208,19 @@ impl Flow<'_> {
         let named = match type_name(self.dictionary, &text, self.is_hosted()) {
             TypeName::Named(named) => named,
             TypeName::Open => return (Truths::BOOLEAN, None),
-            TypeName::Nothing => return (Truths::FALSE, self.cause(None, name.span, format!("'{text}' names no type"))),
+            TypeName::Nothing => {
+                return (
+                    Truths::FALSE,
+                    self.cause(None, name.span, format!("'{text}' names no type")),
+                );
+            }
         };
         let shapes = value.shapes.iter();
-        let truths = shapes.fold(Truths::FALSE.when(value.absent), |all, shape| match all.is_open() {
-            true => all,
-            false => all | self.types.has_type(shape, named),
+        let truths = shapes.fold(Truths::FALSE.when(value.absent), |all, shape| {
+            match all.is_open() {
+                true => all,
+                false => all | self.types.has_type(shape, named),
+            }
         });
         let cause = match truths {
             Truths::FALSE => {
@@ -162,12 +228,18 @@ impl Flow<'_> {
                 let cause = self.cause(Some(Code::ImpossibleType), span, message);
                 if let Named::Entity(wanted) = named {
                     let dictionary = self.dictionary;
-                    self.suggest_step(cause, subject, value, |found| dictionary.is_a(wanted, found));
+                    self.suggest_step(cause, subject, value, |found| {
+                        dictionary.is_a(wanted, found)
+                    });
                 }
                 cause
             }
             Truths::TRUE => {
-                let message = format!("`{}` is always {}", self.quote(subject), indefinite(spelled(self.dictionary, named)));
+                let message = format!(
+                    "`{}` is always {}",
+                    self.quote(subject),
+                    indefinite(spelled(self.dictionary, named))
+                );
                 self.cause(None, span, message)
             }
             _ => None,
@@ -177,7 +249,9 @@ impl Flow<'_> {
 
     pub fn used_in(&mut self, expr: &Expr, target: &Value) -> Value {
         let (dictionary, types) = (self.dictionary, self.types);
-        let users = |entity: Option<EntityId>, size| Value::aggregate(Value::of([Shape::instance_of(entity)]), size);
+        let users = |entity: Option<EntityId>, size| {
+            Value::aggregate(Value::of([Shape::instance_of(entity)]), size)
+        };
         let text = dictionary.constant_text(&expr.args[1]).unwrap_or_default();
         let role = dictionary.role_named(&text, self.is_hosted());
         let none = users(role.map(|role| role.entity), Range::exactly(0.0));
@@ -187,11 +261,17 @@ impl Flow<'_> {
         let Some(role) = role else {
             return match super::strings::may_be_role(dictionary, &text) {
                 true => users(None, Range::COUNT),
-                false => none.because(self.cause(None, expr.args[1].span, format!("'{text}' names no role"))),
+                false => none.because(self.cause(
+                    None,
+                    expr.args[1].span,
+                    format!("'{text}' names no role"),
+                )),
             };
         };
         let name = dictionary[role.attribute].origin.name;
-        let attribute = dictionary.find_attribute(role.entity, name).unwrap_or(role.attribute);
+        let attribute = dictionary
+            .find_attribute(role.entity, name)
+            .unwrap_or(role.attribute);
         let mut referred = types.declared(dictionary[attribute].ty);
         for _ in 0..4 {
             referred = referred.join(&types.members(&referred));

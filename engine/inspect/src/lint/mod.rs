@@ -79,7 +79,15 @@ pub struct Finding {
 
 impl Finding {
     fn new(code: Code, schema: SchemaId, span: Span, message: String) -> Self {
-        Self { code, schema, rule: None, span, message, help: None, cause: None }
+        Self {
+            code,
+            schema,
+            rule: None,
+            span,
+            message,
+            help: None,
+            cause: None,
+        }
     }
 }
 
@@ -104,17 +112,28 @@ pub fn lint(dictionary: &Dictionary) -> Vec<Finding> {
         verdicts.extend(verdict.map(|verdict| (id, verdict)));
         if is_linted(routine.origin.schema) {
             strings::check(&types, routine, &mut found);
-            found.iter_mut().for_each(|finding| finding.rule = Some(places.name(id, finding.span)));
+            found
+                .iter_mut()
+                .for_each(|finding| finding.rule = Some(places.name(id, finding.span)));
             findings.append(&mut found);
         }
     }
     unused::locals(dictionary, &routines, &mut findings);
-    for schema in (0..dictionary.schemas.len()).map(SchemaId::at).filter(|&id| is_linted(id)) {
+    for schema in (0..dictionary.schemas.len())
+        .map(SchemaId::at)
+        .filter(|&id| is_linted(id))
+    {
         unused::imports(dictionary, schema, &mut findings);
         linker_warnings(dictionary, schema, &routines, &places, &mut findings);
     }
     // The clauses of a global rule share its statements, which are so seen more than once.
-    let place = |finding: &Finding| (dictionary[finding.schema].source, finding.span, finding.code);
+    let place = |finding: &Finding| {
+        (
+            dictionary[finding.schema].source,
+            finding.span,
+            finding.code,
+        )
+    };
     findings.sort_by_key(place);
     findings.dedup_by_key(|finding| place(finding));
     findings.retain(|finding| !is_allowed(dictionary.text(finding.schema), finding));
@@ -123,28 +142,54 @@ pub fn lint(dictionary: &Dictionary) -> Vec<Finding> {
 
 /// Whether the line of a finding, or the one above, has a remark such as `-- allow(never-fails)`.
 fn is_allowed(text: &str, finding: &Finding) -> bool {
-    let (before, after) = text.split_at_checked(finding.span.start as usize).unwrap_or_default();
-    let start = before.rmatch_indices('\n').nth(1).map_or(0, |(newline, _)| newline + 1);
+    let (before, after) = text
+        .split_at_checked(finding.span.start as usize)
+        .unwrap_or_default();
+    let start = before
+        .rmatch_indices('\n')
+        .nth(1)
+        .map_or(0, |(newline, _)| newline + 1);
     let end = before.len() + after.find('\n').unwrap_or(after.len());
-    let (above, own) = text[start..end].rsplit_once('\n').unwrap_or(("", &text[start..end]));
+    let (above, own) = text[start..end]
+        .rsplit_once('\n')
+        .unwrap_or(("", &text[start..end]));
     let above = Some(above.trim_start()).filter(|line| line.starts_with("--"));
-    let remarks = above.into_iter().chain(own.find("--").map(|remark| &own[remark..]));
+    let remarks = above
+        .into_iter()
+        .chain(own.find("--").map(|remark| &own[remark..]));
     let mut lists = remarks.filter_map(|remark| remark.split_once("allow(")?.1.split_once(')'));
-    lists.any(|(codes, _)| codes.split(',').any(|code| code.trim() == finding.code.name()))
+    lists.any(|(codes, _)| {
+        codes
+            .split(',')
+            .any(|code| code.trim() == finding.code.name())
+    })
 }
 
 fn contains(outer: Span, inner: Span) -> bool {
     outer.start <= inner.start && inner.end <= outer.end
 }
 
-fn linker_warnings(dictionary: &Dictionary, id: SchemaId, routines: &[RoutineId], places: &Places, findings: &mut Vec<Finding>) {
+fn linker_warnings(
+    dictionary: &Dictionary,
+    id: SchemaId,
+    routines: &[RoutineId],
+    places: &Places,
+    findings: &mut Vec<Finding>,
+) {
     let schema = &dictionary[id];
     for warning in &dictionary.warnings {
         if warning.source != Some(schema.source) || !contains(schema.span, warning.span) {
             continue;
         }
-        let in_import = schema.interfaces.iter().any(|interface| contains(interface.span, warning.span));
-        let code = if in_import { Code::NameClash } else { Code::ImpossibleAttribute };
+        let in_import = schema
+            .interfaces
+            .iter()
+            .any(|interface| contains(interface.span, warning.span));
+        let code = if in_import {
+            Code::NameClash
+        } else {
+            Code::ImpossibleAttribute
+        };
         let around = routines.iter().rfind(|&&routine| {
             let origin = dictionary[routine].origin;
             origin.schema == id && contains(origin.span, warning.span)
@@ -166,15 +211,28 @@ struct Places<'a> {
 
 impl<'a> Places<'a> {
     fn new(dictionary: &'a Dictionary) -> Self {
-        let rules = dictionary.rules.iter().enumerate().filter_map(|(index, rule)| match rule.kind {
-            RuleKind::Where(routine) | RuleKind::Global(routine) | RuleKind::Unique(routine) => Some((routine, RuleId::at(index))),
-            RuleKind::Inverse(_) => None,
-        });
-        let derived = dictionary.attributes.iter().filter_map(|attribute| match attribute.kind {
-            AttributeKind::Derived(routine) => Some((routine, attribute.entity)),
-            _ => None,
-        });
-        Self { dictionary, rules: rules.collect(), derived: derived.collect() }
+        let rules = dictionary
+            .rules
+            .iter()
+            .enumerate()
+            .filter_map(|(index, rule)| match rule.kind {
+                RuleKind::Where(routine)
+                | RuleKind::Global(routine)
+                | RuleKind::Unique(routine) => Some((routine, RuleId::at(index))),
+                RuleKind::Inverse(_) => None,
+            });
+        let derived = dictionary
+            .attributes
+            .iter()
+            .filter_map(|attribute| match attribute.kind {
+                AttributeKind::Derived(routine) => Some((routine, attribute.entity)),
+                _ => None,
+            });
+        Self {
+            dictionary,
+            rules: rules.collect(),
+            derived: derived.collect(),
+        }
     }
 
     fn name(&self, routine: RoutineId, span: Span) -> String {
@@ -182,7 +240,9 @@ impl<'a> Places<'a> {
         let own = dictionary.name(dictionary[routine].origin.name);
         match (self.rules.get(&routine), self.derived.get(&routine)) {
             (Some(&rule), _) if contains(dictionary[rule].span, span) => dictionary.rule_id(rule),
-            (_, Some(&entity)) => format!("{}.{own}", dictionary.name(dictionary[entity].origin.name)),
+            (_, Some(&entity)) => {
+                format!("{}.{own}", dictionary.name(dictionary[entity].origin.name))
+            }
             _ => own.to_owned(),
         }
     }
@@ -192,7 +252,11 @@ impl<'a> Places<'a> {
 fn callees_first(dictionary: &Dictionary, routines: &[RoutineId]) -> Vec<RoutineId> {
     let mut order = Vec::new();
     let mut seen = FxHashSet::default();
-    let mut stack: Vec<_> = routines.iter().rev().map(|&routine| (routine, false)).collect();
+    let mut stack: Vec<_> = routines
+        .iter()
+        .rev()
+        .map(|&routine| (routine, false))
+        .collect();
     while let Some((routine, callees_done)) = stack.pop() {
         if callees_done {
             order.push(routine);

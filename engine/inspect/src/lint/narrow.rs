@@ -26,22 +26,34 @@ impl Flow<'_> {
                 self.assume(left, outcome, state);
                 self.assume(right, outcome, state);
             }
-            (Op::Builtin(Builtin::Exists), [place]) => self.update(place, state, |value| match holds {
-                true => Value { absent: false, ..value },
-                false => Value::default().or_absent(value.absent),
-            }),
+            (Op::Builtin(Builtin::Exists), [place]) => {
+                self.update(place, state, |value| match holds {
+                    true => Value {
+                        absent: false,
+                        ..value
+                    },
+                    false => Value::default().or_absent(value.absent),
+                })
+            }
             (Op::Binary(In), [name, types_of]) => {
-                if let (Some([place]), Some(text)) = (types_of.builtin(Builtin::TypeOf), self.dictionary.constant_text(name))
-                    && let TypeName::Named(named) = type_name(self.dictionary, &text, self.is_hosted())
+                if let (Some([place]), Some(text)) = (
+                    types_of.builtin(Builtin::TypeOf),
+                    self.dictionary.constant_text(name),
+                ) && let TypeName::Named(named) =
+                    type_name(self.dictionary, &text, self.is_hosted())
                 {
                     self.update(place, state, |value| types.narrow(&value, named, holds));
                 }
             }
-            (Op::Binary(operator @ (Equal | NotEqual)), [place, other]) if holds == (*operator == Equal) => {
+            (Op::Binary(operator @ (Equal | NotEqual)), [place, other])
+                if holds == (*operator == Equal) =>
+            {
                 if let Op::Literal(literal) = &other.op
                     && let [Shape::Data(_, known)] = &*constant(literal).shapes
                 {
-                    self.update(place, state, |value| equal_to(value, known, outcome.has(Truths::UNKNOWN)));
+                    self.update(place, state, |value| {
+                        equal_to(value, known, outcome.has(Truths::UNKNOWN))
+                    });
                 }
             }
             _ => {}
@@ -82,5 +94,9 @@ fn equal_to(value: Value, known: &Data, may_be_absent: bool) -> Value {
         Shape::Data(ty, data) if same_kind(data, known) => Shape::Data(*ty, known.clone()),
         other => other.clone(),
     });
-    Value { shapes: shapes.collect(), absent: value.absent && may_be_absent, ..value }
+    Value {
+        shapes: shapes.collect(),
+        absent: value.absent && may_be_absent,
+        ..value
+    }
 }

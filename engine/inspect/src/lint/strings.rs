@@ -6,7 +6,10 @@ use super::types::Types;
 use super::{Code, Finding};
 use crate::words::{schema_name, spelled};
 
-const SIMPLE_TYPES: [&str; 11] = ["INTEGER", "REAL", "NUMBER", "BOOLEAN", "LOGICAL", "STRING", "BINARY", "ARRAY", "LIST", "BAG", "SET"];
+const SIMPLE_TYPES: [&str; 11] = [
+    "INTEGER", "REAL", "NUMBER", "BOOLEAN", "LOGICAL", "STRING", "BINARY", "ARRAY", "LIST", "BAG",
+    "SET",
+];
 
 pub enum TypeName {
     Named(Named),
@@ -18,7 +21,11 @@ pub enum TypeName {
 pub fn type_name(dictionary: &Dictionary, text: &str, hosted: bool) -> TypeName {
     match *dictionary.types_named(text, hosted) {
         [named] => TypeName::Named(named),
-        [] if !SIMPLE_TYPES.contains(&text) && (text != text.to_ascii_uppercase() || !is_elsewhere(dictionary, text, 2)) => TypeName::Nothing,
+        [] if !SIMPLE_TYPES.contains(&text)
+            && (text != text.to_ascii_uppercase() || !is_elsewhere(dictionary, text, 2)) =>
+        {
+            TypeName::Nothing
+        }
         _ => TypeName::Open,
     }
 }
@@ -32,7 +39,12 @@ pub fn may_be_role(dictionary: &Dictionary, text: &str) -> bool {
 /// parts of one protocol. Such a name cannot be judged, unless it is a slip for one that is here.
 fn is_elsewhere(dictionary: &Dictionary, text: &str, length: usize) -> bool {
     let parts: Vec<&str> = text.split('.').collect();
-    let is_name = |part: &&str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    let is_name = |part: &&str| {
+        !part.is_empty()
+            && part
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    };
     dictionary.schemas.len() > 1
         && parts.len() == length
         && parts.iter().all(is_name)
@@ -51,7 +63,11 @@ fn schema_named(dictionary: &Dictionary, name: &str) -> Option<SchemaId> {
 /// Reports each constant string in `routine` that is used as a name and is none.
 pub fn check(types: &Types, routine: &Routine, findings: &mut Vec<Finding>) {
     let schema = routine.origin.schema;
-    let mut strings = Strings { dictionary: types.dictionary, schema, findings };
+    let mut strings = Strings {
+        dictionary: types.dictionary,
+        schema,
+        findings,
+    };
     let sources = name_sources(routine);
     let source = |expr: &Expr| match expr.op {
         Op::Builtin(builtin @ (Builtin::TypeOf | Builtin::RolesOf)) => Some(builtin),
@@ -80,13 +96,17 @@ fn name_sources(routine: &Routine) -> Vec<Option<Builtin>> {
             && let Some(variable) = place.place_root()
         {
             match value.op {
-                Op::Builtin(builtin @ (Builtin::TypeOf | Builtin::RolesOf)) => sources[variable.index()] = Some(builtin),
+                Op::Builtin(builtin @ (Builtin::TypeOf | Builtin::RolesOf)) => {
+                    sources[variable.index()] = Some(builtin)
+                }
                 Op::Aggregate if value.args.is_empty() => {}
                 _ => mixed.push(variable.index()),
             }
         }
     });
-    mixed.into_iter().for_each(|variable| sources[variable] = None);
+    mixed
+        .into_iter()
+        .for_each(|variable| sources[variable] = None);
     sources
 }
 
@@ -103,15 +123,25 @@ impl Strings<'_> {
     fn check(&mut self, expr: &Expr, beside: Builtin) {
         let dictionary = self.dictionary;
         if expr.op == Op::Aggregate {
-            return expr.args.iter().for_each(|member| self.check(member, beside));
+            return expr
+                .args
+                .iter()
+                .for_each(|member| self.check(member, beside));
         }
-        let Some(text) = dictionary.constant_text(expr) else { return };
+        let Some(text) = dictionary.constant_text(expr) else {
+            return;
+        };
         let hosted = dictionary[self.schema].purpose == Purpose::Host;
         let (code, what, (reason, meant)) = if beside == Builtin::TypeOf {
-            let TypeName::Nothing = type_name(dictionary, &text, hosted) else { return };
+            let TypeName::Nothing = type_name(dictionary, &text, hosted) else {
+                return;
+            };
             (Code::UnknownTypeName, "type", self.type_fault(&text))
         } else {
-            let fault = match dictionary.role_named(&text, hosted).map(|role| dictionary[role.attribute].kind) {
+            let fault = match dictionary
+                .role_named(&text, hosted)
+                .map(|role| dictionary[role.attribute].kind)
+            {
                 Some(AttributeKind::Explicit { .. }) => return,
                 Some(_) => ("only an explicit attribute is a role".to_owned(), None),
                 None if may_be_role(dictionary, &text) => return,
@@ -121,7 +151,10 @@ impl Strings<'_> {
         };
         let message = format!("'{text}' names no {what}: {reason}");
         let help = meant.map(|meant| format!("did you mean '{}'?", meant.to_ascii_uppercase()));
-        self.findings.push(Finding { help, ..Finding::new(code, self.schema, expr.span, message) });
+        self.findings.push(Finding {
+            help,
+            ..Finding::new(code, self.schema, expr.span, message)
+        });
     }
 
     fn type_fault(&self, text: &str) -> Fault {
@@ -129,14 +162,24 @@ impl Strings<'_> {
         let (prefix, name) = text.rsplit_once('.').unwrap_or(("", text));
         let schema = schema_named(dictionary, prefix);
         let found = self.nearest_type(schema, name.trim());
-        let simple = nearest(name, SIMPLE_TYPES).filter(|simple| found.is_none() || simple.eq_ignore_ascii_case(name));
+        let simple = nearest(name, SIMPLE_TYPES)
+            .filter(|simple| found.is_none() || simple.eq_ignore_ascii_case(name));
         let meant = simple.map(str::to_owned).or(found.map(|(_, meant)| meant));
         let reason = match schema {
-            _ if meant.as_ref().is_some_and(|meant| meant.eq_ignore_ascii_case(text)) => "TYPEOF gives names in upper case".to_owned(),
+            _ if meant
+                .as_ref()
+                .is_some_and(|meant| meant.eq_ignore_ascii_case(text)) =>
+            {
+                "TYPEOF gives names in upper case".to_owned()
+            }
             _ if text.contains(char::is_whitespace) => "it has a blank in it".to_owned(),
             _ if prefix.is_empty() => "it does not have the form 'SCHEMA.TYPE'".to_owned(),
             None => format!("no schema here is named `{}`", prefix.to_ascii_lowercase()),
-            Some(schema) => format!("`{}` neither declares nor imports `{}`", schema_name(dictionary, schema), name.to_ascii_lowercase()),
+            Some(schema) => format!(
+                "`{}` neither declares nor imports `{}`",
+                schema_name(dictionary, schema),
+                name.to_ascii_lowercase()
+            ),
         };
         (reason, meant)
     }
@@ -144,18 +187,29 @@ impl Strings<'_> {
     fn role_fault(&self, text: &str) -> Fault {
         let dictionary = self.dictionary;
         let form = "it does not have the form 'SCHEMA.ENTITY.ATTRIBUTE'".to_owned();
-        let Some((owner, attribute)) = text.rsplit_once('.') else { return (form, None) };
+        let Some((owner, attribute)) = text.rsplit_once('.') else {
+            return (form, None);
+        };
         let (prefix, name) = owner.rsplit_once('.').unwrap_or(("", owner));
         let found = self.nearest_type(schema_named(dictionary, prefix), name.trim());
         let meant = found.as_ref().and_then(|(named, owner)| {
-            let Named::Entity(entity) = *named else { return None };
-            Some(format!("{owner}.{}", nearest(attribute, dictionary.attribute_names(entity))?))
+            let Named::Entity(entity) = *named else {
+                return None;
+            };
+            Some(format!(
+                "{owner}.{}",
+                nearest(attribute, dictionary.attribute_names(entity))?
+            ))
         });
         let reason = match found {
             _ if text.contains(char::is_whitespace) => "it has a blank in it".to_owned(),
             _ if text.split('.').count() != 3 => form,
             Some((named, exact)) if exact.eq_ignore_ascii_case(owner) => {
-                format!("`{}` has no attribute `{}`", spelled(dictionary, named), attribute.to_ascii_lowercase())
+                format!(
+                    "`{}` has no attribute `{}`",
+                    spelled(dictionary, named),
+                    attribute.to_ascii_lowercase()
+                )
             }
             _ => self.type_fault(&owner.to_ascii_uppercase()).0,
         };
@@ -168,7 +222,9 @@ impl Strings<'_> {
         let preferred = written.unwrap_or(self.schema);
         let view = dictionary.view(preferred);
         let named = |name: &str| {
-            let seen = view.type_named(dictionary.symbol(name)?).map(|named| (named, preferred));
+            let seen = view
+                .type_named(dictionary.symbol(name)?)
+                .map(|named| (named, preferred));
             let (named, schema) = seen.or_else(|| {
                 let named = dictionary.lookup(name)?.named()?;
                 Some((named, dictionary.origin(named).schema))
@@ -177,12 +233,15 @@ impl Strings<'_> {
         };
         let run_together = || {
             let own = schema_name(dictionary, preferred);
-            name.get(..own.len()).filter(|start| start.eq_ignore_ascii_case(own))?;
+            name.get(..own.len())
+                .filter(|start| start.eq_ignore_ascii_case(own))?;
             named(name[own.len()..].trim_start_matches('_'))
         };
         named(name).or_else(run_together).or_else(|| {
             let seen = view.items.iter().filter_map(|item| item.named());
-            let names = seen.flat_map(|named| view.names_of(named)).map(|&name| dictionary.name(name));
+            let names = seen
+                .flat_map(|named| view.names_of(named))
+                .map(|&name| dictionary.name(name));
             // A name that is far off is more likely another type than a slip.
             let distance = |other: &str| strsim::osa_distance(other, &name.to_ascii_lowercase());
             named(nearest(name, names).filter(|other| distance(other) <= 2 + name.len() / 16)?)

@@ -17,13 +17,20 @@ pub struct Types<'a> {
 
 impl<'a> Types<'a> {
     pub fn new(dictionary: &'a Dictionary) -> Self {
-        Self { dictionary, declared: RefCell::default(), combinable: RefCell::default() }
+        Self {
+            dictionary,
+            declared: RefCell::default(),
+            combinable: RefCell::default(),
+        }
     }
 
     /// The values of a type, without `?`.
     pub fn declared(&self, ty: TypeId) -> Value {
         let mut declared = self.declared.borrow_mut();
-        declared.entry(ty).or_insert_with(|| Value::of(self.shapes(ty))).clone()
+        declared
+            .entry(ty)
+            .or_insert_with(|| Value::of(self.shapes(ty)))
+            .clone()
     }
 
     /// What a variable or a result of a type may hold. Nothing enforces its bounds.
@@ -40,7 +47,10 @@ impl<'a> Types<'a> {
             return vec![Shape::Any];
         }
         let leaves = dictionary.leaves(Named::Defined(select));
-        leaves.into_iter().map(|leaf| self.shape(dictionary.type_of(leaf))).collect()
+        leaves
+            .into_iter()
+            .map(|leaf| self.shape(dictionary.type_of(leaf)))
+            .collect()
     }
 
     fn shape(&self, ty: TypeId) -> Shape {
@@ -55,7 +65,8 @@ impl<'a> Types<'a> {
             Type::Binary(_) => Data::Binary,
             Type::Defined(_) => Data::Item(None),
             Type::Aggregate(aggregate) => {
-                let may_be_array = matches!(aggregate.kind, AggregateKind::Array | AggregateKind::Any);
+                let may_be_array =
+                    matches!(aggregate.kind, AggregateKind::Array | AggregateKind::Any);
                 let size = match aggregate.bounds {
                     Some((low, high)) if !may_be_array => Range {
                         low: low.constant().map_or(0.0, |low| low as f64),
@@ -63,8 +74,15 @@ impl<'a> Types<'a> {
                     },
                     _ => Range::COUNT,
                 };
-                let member = Member::Declared { ty: aggregate.element, optional: aggregate.optional };
-                Data::Aggregate(Aggregate { member, size, may_be_array })
+                let member = Member::Declared {
+                    ty: aggregate.element,
+                    optional: aggregate.optional,
+                };
+                Data::Aggregate(Aggregate {
+                    member,
+                    size,
+                    may_be_array,
+                })
             }
         };
         match self.dictionary[ty] {
@@ -75,11 +93,14 @@ impl<'a> Types<'a> {
 
     /// What the members of `value` may be, where it is an aggregate.
     pub fn members(&self, value: &Value) -> Value {
-        value.shapes.iter().fold(Value::default(), |all, shape| match shape {
-            Shape::Data(_, Data::Aggregate(aggregate)) => all.join(&self.member(aggregate)),
-            Shape::Any => Value::any(),
-            _ => all,
-        })
+        value
+            .shapes
+            .iter()
+            .fold(Value::default(), |all, shape| match shape {
+                Shape::Data(_, Data::Aggregate(aggregate)) => all.join(&self.member(aggregate)),
+                Shape::Any => Value::any(),
+                _ => all,
+            })
     }
 
     pub fn member(&self, aggregate: &Aggregate) -> Value {
@@ -91,14 +112,18 @@ impl<'a> Types<'a> {
 
     fn can_combine(&self, a: EntityId, b: EntityId) -> bool {
         let mut known = self.combinable.borrow_mut();
-        *known.entry((a.min(b), a.max(b))).or_insert_with(|| self.dictionary.can_combine(a, b))
+        *known
+            .entry((a.min(b), a.max(b)))
+            .or_insert_with(|| self.dictionary.can_combine(a, b))
     }
 
     pub fn can_be(&self, shape: &Shape, entity: EntityId) -> bool {
         match shape {
             Shape::Any => true,
             Shape::Instance { is, is_not } => {
-                !is_not.iter().any(|&excluded| self.dictionary.is_a(entity, excluded))
+                !is_not
+                    .iter()
+                    .any(|&excluded| self.dictionary.is_a(entity, excluded))
                     && is.iter().all(|&own| self.can_combine(own, entity))
             }
             Shape::Data(..) => false,
@@ -135,7 +160,11 @@ impl<'a> Types<'a> {
     /// The part of `value` that is an instance of `entity`.
     pub fn restrict(&self, value: &Value, entity: EntityId) -> Value {
         let mut shapes = Vec::new();
-        for shape in value.shapes.iter().filter(|shape| self.can_be(shape, entity)) {
+        for shape in value
+            .shapes
+            .iter()
+            .filter(|shape| self.can_be(shape, entity))
+        {
             let mut shape = shape.clone();
             let known = self.must_be(&shape, entity);
             match &mut shape {
@@ -150,7 +179,11 @@ impl<'a> Types<'a> {
                 shapes.push(shape);
             }
         }
-        Value { shapes: shapes.into(), absent: false, ..value.clone() }
+        Value {
+            shapes: shapes.into(),
+            absent: false,
+            ..value.clone()
+        }
     }
 
     /// The part of `value` whose TYPEOF does, or does not, hold the name of `named`.
@@ -160,8 +193,13 @@ impl<'a> Types<'a> {
         }
         let wanted = if holds { Truths::TRUE } else { Truths::FALSE };
         // A protocol that imports a short form may join two members of a SELECT in one subtype.
-        let may_be_joined = |shape: &Shape| holds && self.dictionary.schemas.len() > 1 && matches!(shape, Shape::Instance { .. });
-        let shapes = value.shapes.iter().filter(|shape| may_be_joined(shape) || self.has_type(shape, named).has(wanted));
+        let may_be_joined = |shape: &Shape| {
+            holds && self.dictionary.schemas.len() > 1 && matches!(shape, Shape::Instance { .. })
+        };
+        let shapes = value
+            .shapes
+            .iter()
+            .filter(|shape| may_be_joined(shape) || self.has_type(shape, named).has(wanted));
         let shapes = shapes.cloned().filter_map(|mut shape| {
             if let (Shape::Instance { is, is_not }, Named::Entity(entity)) = (&mut shape, named) {
                 is_not.push(entity);
@@ -171,12 +209,22 @@ impl<'a> Types<'a> {
             }
             Some(shape)
         });
-        Value { shapes: shapes.collect(), absent: value.absent && !holds, ..value.clone() }
+        Value {
+            shapes: shapes.collect(),
+            absent: value.absent && !holds,
+            ..value.clone()
+        }
     }
 
     fn is_exhausted(&self, entity: EntityId, excluded: &[EntityId]) -> bool {
-        let Entity { is_abstract, subtypes, .. } = &self.dictionary[entity];
-        *is_abstract && !subtypes.is_empty() && subtypes.iter().all(|subtype| excluded.contains(subtype))
+        let Entity {
+            is_abstract,
+            subtypes,
+            ..
+        } = &self.dictionary[entity];
+        *is_abstract
+            && !subtypes.is_empty()
+            && subtypes.iter().all(|subtype| excluded.contains(subtype))
     }
 
     /// Whether the types of two values have anything in common.
@@ -187,9 +235,9 @@ impl<'a> Types<'a> {
     fn related_within(&self, a: &Value, b: &Value, depth: u8) -> bool {
         let related = |a: &Shape, b: &Shape| match (a, b) {
             (Shape::Any, _) | (_, Shape::Any) => true,
-            (Shape::Instance { is: first, .. }, Shape::Instance { is: second, .. }) => {
-                first.iter().all(|&one| second.iter().all(|&other| self.can_combine(one, other)))
-            }
+            (Shape::Instance { is: first, .. }, Shape::Instance { is: second, .. }) => first
+                .iter()
+                .all(|&one| second.iter().all(|&other| self.can_combine(one, other))),
             (Shape::Data(_, Data::Aggregate(a)), Shape::Data(_, Data::Aggregate(b))) => {
                 depth == 0 || self.related_within(&self.member(a), &self.member(b), depth - 1)
             }
@@ -201,13 +249,21 @@ impl<'a> Types<'a> {
             (Shape::Data(_, a), Shape::Data(_, b)) => same_kind(a, b),
             _ => false,
         };
-        a.is_void() || b.is_void() || a.shapes.iter().any(|a| b.shapes.iter().any(|b| related(a, b)))
+        a.is_void()
+            || b.is_void()
+            || a.shapes
+                .iter()
+                .any(|a| b.shapes.iter().any(|b| related(a, b)))
     }
 
     /// "a `face` or an `edge`"
     pub fn describe(&self, value: &Value) -> String {
         const LISTED: usize = 3;
-        let mut kinds: Vec<String> = value.shapes.iter().map(|shape| self.describe_shape(shape)).collect();
+        let mut kinds: Vec<String> = value
+            .shapes
+            .iter()
+            .map(|shape| self.describe_shape(shape))
+            .collect();
         kinds.dedup();
         if kinds.len() > LISTED + 1 {
             let others = kinds.split_off(LISTED).len();
@@ -226,22 +282,32 @@ impl<'a> Types<'a> {
             Shape::Any => "anything".to_owned(),
             Shape::Instance { is, .. } if is.is_empty() => "an instance".to_owned(),
             Shape::Instance { is, .. } => {
-                let names: Vec<_> = is.iter().map(|&entity| indefinite(spelled(dictionary, Item::Entity(entity)))).collect();
+                let names: Vec<_> = is
+                    .iter()
+                    .map(|&entity| indefinite(spelled(dictionary, Item::Entity(entity))))
+                    .collect();
                 names.join(" and ")
             }
-            Shape::Data(Some(defined), _) => indefinite(spelled(dictionary, Item::Defined(*defined))),
+            Shape::Data(Some(defined), _) => {
+                indefinite(spelled(dictionary, Item::Defined(*defined)))
+            }
             Shape::Data(None, Data::Logical(_)) => "a logical".to_owned(),
             Shape::Data(None, Data::Number(_)) => "a number".to_owned(),
             Shape::Data(None, Data::Text(_)) => "a string".to_owned(),
             Shape::Data(None, Data::Binary) => "a binary".to_owned(),
             Shape::Data(None, Data::Item(_)) => "an enumeration item".to_owned(),
-            Shape::Data(None, Data::Aggregate(aggregate)) => match &*self.member(aggregate).shapes {
-                [member @ (Shape::Instance { .. } | Shape::Data(..))] => {
-                    let member = self.describe_shape(member);
-                    format!("an aggregate of {}", member.split_once(' ').map_or("", |(_, rest)| rest))
+            Shape::Data(None, Data::Aggregate(aggregate)) => {
+                match &*self.member(aggregate).shapes {
+                    [member @ (Shape::Instance { .. } | Shape::Data(..))] => {
+                        let member = self.describe_shape(member);
+                        format!(
+                            "an aggregate of {}",
+                            member.split_once(' ').map_or("", |(_, rest)| rest)
+                        )
+                    }
+                    _ => "an aggregate".to_owned(),
                 }
-                _ => "an aggregate".to_owned(),
-            },
+            }
         }
     }
 }
@@ -258,5 +324,9 @@ pub fn resized(value: &Value) -> Value {
         }
         shape
     });
-    Value { shapes: shapes.collect(), ..value.clone() }.because(value.cause)
+    Value {
+        shapes: shapes.collect(),
+        ..value.clone()
+    }
+    .because(value.cause)
 }

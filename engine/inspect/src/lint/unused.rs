@@ -14,58 +14,107 @@ pub fn locals(dictionary: &Dictionary, routines: &[RoutineId], findings: &mut Ve
     let mut read = FxHashSet::default();
     for routine in routines.iter().map(|&routine| &dictionary[routine]) {
         let place = |variable: &Variable| (routine.origin.schema, variable.span);
-        for variable in routine.variables.iter().filter(|variable| variable.kind == VariableKind::Local) {
-            locals.entry(place(variable)).or_insert((variable, routine.origin.name));
+        for variable in routine
+            .variables
+            .iter()
+            .filter(|variable| variable.kind == VariableKind::Local)
+        {
+            locals
+                .entry(place(variable))
+                .or_insert((variable, routine.origin.name));
         }
         Stmt::walk(&routine.body, &mut |statement| {
             let overwrites = matches!(&statement.kind, StmtKind::Assign { place, .. } if place.variable().is_some());
-            for expr in statement.expressions().into_iter().skip(usize::from(overwrites)) {
-                expr.walk(&mut |node| read.extend(node.variable().map(|id| place(&routine.variables[id.index()]))));
+            for expr in statement
+                .expressions()
+                .into_iter()
+                .skip(usize::from(overwrites))
+            {
+                expr.walk(&mut |node| {
+                    read.extend(
+                        node.variable()
+                            .map(|id| place(&routine.variables[id.index()])),
+                    )
+                });
             }
         });
     }
-    for ((schema, span), (variable, owner)) in locals.into_iter().filter(|(place, _)| !read.contains(place)) {
+    for ((schema, span), (variable, owner)) in locals
+        .into_iter()
+        .filter(|(place, _)| !read.contains(place))
+    {
         let message = format!("the local variable `{}` is never read", variable.name);
         let rule = Some(dictionary.name(owner).to_owned());
-        findings.push(Finding { rule, ..Finding::new(Code::UnusedLocal, schema, span, message) });
+        findings.push(Finding {
+            rule,
+            ..Finding::new(Code::UnusedLocal, schema, span, message)
+        });
     }
 }
 
 /// Only a REFERENCE can be idle: what a schema USEs is part of it, mentioned or not.
 pub fn imports(dictionary: &Dictionary, id: SchemaId, findings: &mut Vec<Finding>) {
     let schema = &dictionary[id];
-    let references = || schema.interfaces.iter().filter(|interface| interface.kind == InterfaceKind::Reference);
+    let references = || {
+        schema
+            .interfaces
+            .iter()
+            .filter(|interface| interface.kind == InterfaceKind::Reference)
+    };
     if references().next().is_none() {
         return;
     }
     let mentioned = mentioned_names(dictionary, id);
-    let items: FxHashSet<Item> = mentioned.iter().filter_map(|name| schema.scope.get(name).copied()).collect();
+    let items: FxHashSet<Item> = mentioned
+        .iter()
+        .filter_map(|name| schema.scope.get(name).copied())
+        .collect();
     let is_used = |item: Item| {
         items.contains(&item)
             || match item {
                 // Importing a subtype or a member of a SELECT lets it stand where the wider type is named.
                 Item::Entity(entity) => {
-                    let lineage = dictionary[entity].lineage.iter().map(|&entity| Named::Entity(entity));
-                    dictionary.with_selects(lineage).into_iter().any(|wider| items.contains(&wider.into()))
+                    let lineage = dictionary[entity]
+                        .lineage
+                        .iter()
+                        .map(|&entity| Named::Entity(entity));
+                    dictionary
+                        .with_selects(lineage)
+                        .into_iter()
+                        .any(|wider| items.contains(&wider.into()))
                 }
                 Item::Defined(defined) => {
                     let enumeration = dictionary.enumeration(dictionary[defined].ty);
-                    enumeration.is_some_and(|listed| listed.all.iter().any(|item| mentioned.contains(item)))
-                        || dictionary.with_selects([Named::Defined(defined)]).into_iter().any(|wider| items.contains(&wider.into()))
+                    enumeration.is_some_and(|listed| {
+                        listed.all.iter().any(|item| mentioned.contains(item))
+                    }) || dictionary
+                        .with_selects([Named::Defined(defined)])
+                        .into_iter()
+                        .any(|wider| items.contains(&wider.into()))
                 }
                 _ => false,
             }
     };
-    let mut report = |span, message| findings.push(Finding::new(Code::UnusedImport, id, span, message));
+    let mut report =
+        |span, message| findings.push(Finding::new(Code::UnusedImport, id, span, message));
     for interface in references() {
         match (&interface.items, interface.from) {
             (Some(listed), _) => {
-                for &(name, _, span) in listed.iter().filter(|&&(name, item, _)| !is_used(item) && !mentioned.contains(&name)) {
-                    report(span, format!("`{}` is referenced but never used", dictionary.name(name)));
+                for &(name, _, span) in listed
+                    .iter()
+                    .filter(|&&(name, item, _)| !is_used(item) && !mentioned.contains(&name))
+                {
+                    report(
+                        span,
+                        format!("`{}` is referenced but never used", dictionary.name(name)),
+                    );
                 }
             }
             (None, Some(from)) if !dictionary[from].scope.values().any(|&item| is_used(item)) => {
-                report(interface.span, format!("nothing of `{}` is used", schema_name(dictionary, from)));
+                report(
+                    interface.span,
+                    format!("nothing of `{}` is used", schema_name(dictionary, from)),
+                );
             }
             _ => {}
         }
@@ -78,7 +127,13 @@ fn mentioned_names(dictionary: &Dictionary, id: SchemaId) -> FxHashSet<Symbol> {
     let words = exvm_syntax::tokens(text).filter(|&(class, span)| {
         matches!(class, TokenClass::Identifier | TokenClass::String)
             && contains(schema.span, span)
-            && !schema.interfaces.iter().any(|interface| contains(interface.span, span))
+            && !schema
+                .interfaces
+                .iter()
+                .any(|interface| contains(interface.span, span))
     });
-    words.flat_map(|(_, span)| span.of(text).split(['\'', '.'])).filter_map(|word| dictionary.symbol(word)).collect()
+    words
+        .flat_map(|(_, span)| span.of(text).split(['\'', '.']))
+        .filter_map(|word| dictionary.symbol(word))
+        .collect()
 }

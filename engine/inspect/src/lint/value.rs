@@ -55,7 +55,10 @@ impl Truths {
         let goes_on = self.has(Self::NOT_FALSE);
         Self::FALSE.when(self.has(Self::FALSE) || goes_on && other.has(Self::FALSE))
             | Self::TRUE.when(self.has(Self::TRUE) && other.has(Self::TRUE))
-            | Self::UNKNOWN.when(self.has(Self::UNKNOWN) && other.has(Self::NOT_FALSE) || goes_on && other.has(Self::UNKNOWN))
+            | Self::UNKNOWN.when(
+                self.has(Self::UNKNOWN) && other.has(Self::NOT_FALSE)
+                    || goes_on && other.has(Self::UNKNOWN),
+            )
     }
 
     pub fn or(self, other: Self) -> Self {
@@ -86,15 +89,27 @@ pub struct Range {
 }
 
 impl Range {
-    pub const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
-    pub const COUNT: Self = Self { low: 0.0, high: f64::INFINITY };
+    pub const ALL: Self = Self {
+        low: f64::NEG_INFINITY,
+        high: f64::INFINITY,
+    };
+    pub const COUNT: Self = Self {
+        low: 0.0,
+        high: f64::INFINITY,
+    };
 
     pub fn exactly(value: f64) -> Self {
-        Self { low: value, high: value }
+        Self {
+            low: value,
+            high: value,
+        }
     }
 
     pub fn hull(self, other: Self) -> Self {
-        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+        Self {
+            low: self.low.min(other.low),
+            high: self.high.max(other.high),
+        }
     }
 }
 
@@ -105,7 +120,10 @@ pub type Entities = SmallVec<[EntityId; 2]>;
 pub enum Shape {
     Any,
     /// An instance of all the entities in `is`, and of none in `is_not`.
-    Instance { is: Entities, is_not: Entities },
+    Instance {
+        is: Entities,
+        is_not: Entities,
+    },
     /// Anything else, with its defined type if that is known.
     Data(Option<DefinedId>, Data),
 }
@@ -132,7 +150,10 @@ pub struct Aggregate {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Member {
     /// Looked up on demand, since a type may contain itself.
-    Declared { ty: TypeId, optional: bool },
+    Declared {
+        ty: TypeId,
+        optional: bool,
+    },
     Known(Rc<Value>),
 }
 
@@ -150,13 +171,19 @@ pub struct Value {
 
 impl Shape {
     pub fn instance_of(entities: impl IntoIterator<Item = EntityId>) -> Self {
-        Self::Instance { is: entities.into_iter().collect(), is_not: Entities::new() }
+        Self::Instance {
+            is: entities.into_iter().collect(),
+            is_not: Entities::new(),
+        }
     }
 }
 
 impl Value {
     pub fn of(shapes: impl IntoIterator<Item = Shape>) -> Self {
-        Self { shapes: shapes.into_iter().collect(), ..Self::default() }
+        Self {
+            shapes: shapes.into_iter().collect(),
+            ..Self::default()
+        }
     }
 
     pub fn any() -> Self {
@@ -177,7 +204,11 @@ impl Value {
 
     pub fn aggregate(member: Value, size: Range) -> Self {
         let member = Member::Known(Rc::new(member));
-        Self::data(Data::Aggregate(Aggregate { member, size, may_be_array: false }))
+        Self::data(Data::Aggregate(Aggregate {
+            member,
+            size,
+            may_be_array: false,
+        }))
     }
 
     pub fn or_absent(mut self, absent: bool) -> Self {
@@ -204,17 +235,25 @@ impl Value {
         match &*self.shapes {
             [] => true,
             [Shape::Data(_, Data::Logical(truths))] => !truths.is_open(),
-            [Shape::Data(_, Data::Number(range) | Data::Aggregate(Aggregate { size: range, .. }))] => range.high.is_finite(),
+            [
+                Shape::Data(
+                    _,
+                    Data::Number(range) | Data::Aggregate(Aggregate { size: range, .. }),
+                ),
+            ] => range.high.is_finite(),
             _ => false,
         }
     }
 
     /// The value as a condition.
     pub fn truths(&self) -> Truths {
-        self.shapes.iter().fold(Truths::UNKNOWN.when(self.absent), |all, shape| match shape {
-            Shape::Data(_, Data::Logical(truths)) => all | *truths,
-            _ => Truths::ALL,
-        })
+        self.shapes.iter().fold(
+            Truths::UNKNOWN.when(self.absent),
+            |all, shape| match shape {
+                Shape::Data(_, Data::Logical(truths)) => all | *truths,
+                _ => Truths::ALL,
+            },
+        )
     }
 
     /// Its bounds, if it can only be a number or `?`.
@@ -242,7 +281,10 @@ impl Value {
     }
 
     pub fn attribute(&self, key: AttributeKey) -> Option<&Value> {
-        self.attributes.iter().find(|(known, _)| *known == key).map(|(_, value)| value)
+        self.attributes
+            .iter()
+            .find(|(known, _)| *known == key)
+            .map(|(_, value)| value)
     }
 
     /// What either may be.
@@ -255,24 +297,45 @@ impl Value {
         }
         let shapes = if self.shapes == other.shapes {
             self.shapes.clone()
-        } else if self.is_any() || other.is_any() || self.shapes.len() + other.shapes.len() > MAX_SHAPES {
+        } else if self.is_any()
+            || other.is_any()
+            || self.shapes.len() + other.shapes.len() > MAX_SHAPES
+        {
             [Shape::Any].into()
         } else {
             let mut shapes = self.shapes.to_vec();
-            other.shapes.iter().for_each(|shape| add(&mut shapes, shape));
+            other
+                .shapes
+                .iter()
+                .for_each(|shape| add(&mut shapes, shape));
             shapes.into()
         };
-        let shared = self.attributes.iter().filter_map(|(key, value)| Some((*key, value.join(other.attribute(*key)?))));
-        Value { shapes, absent, attributes: shared.collect(), cause: None }.because(cause)
+        let shared = self
+            .attributes
+            .iter()
+            .filter_map(|(key, value)| Some((*key, value.join(other.attribute(*key)?))));
+        Value {
+            shapes,
+            absent,
+            attributes: shared.collect(),
+            cause: None,
+        }
+        .because(cause)
     }
 }
 
 fn add(shapes: &mut Vec<Shape>, new: &Shape) {
     for shape in shapes.iter_mut() {
         match (shape, new) {
-            (Shape::Data(a, Data::Logical(old)), Shape::Data(b, Data::Logical(new))) if a == b => return *old = *old | *new,
-            (Shape::Data(a, Data::Number(old)), Shape::Data(b, Data::Number(new))) if a == b => return *old = old.hull(*new),
-            (Shape::Instance { is: a, is_not: old }, Shape::Instance { is: b, is_not: new }) if a == b => {
+            (Shape::Data(a, Data::Logical(old)), Shape::Data(b, Data::Logical(new))) if a == b => {
+                return *old = *old | *new;
+            }
+            (Shape::Data(a, Data::Number(old)), Shape::Data(b, Data::Number(new))) if a == b => {
+                return *old = old.hull(*new);
+            }
+            (Shape::Instance { is: a, is_not: old }, Shape::Instance { is: b, is_not: new })
+                if a == b =>
+            {
                 return old.retain(|entity| new.contains(entity));
             }
             (shape, new) if shape == new => return,

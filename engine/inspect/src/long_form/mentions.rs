@@ -18,8 +18,17 @@ pub fn extent(declaration: &Declaration) -> (Span, Span) {
 
 /// The names in `declaration` that are looked up in its schema. `is_item` says whether an
 /// expression that is a bare name, or a name and a dot, stands for a declaration.
-pub fn mentions(declaration: &Declaration, text: &str, is_item: &dyn Fn(Span) -> bool) -> Vec<Span> {
-    let mut walk = Walk { text, is_item, nested: Vec::new(), found: Vec::new() };
+pub fn mentions(
+    declaration: &Declaration,
+    text: &str,
+    is_item: &dyn Fn(Span) -> bool,
+) -> Vec<Span> {
+    let mut walk = Walk {
+        text,
+        is_item,
+        nested: Vec::new(),
+        found: Vec::new(),
+    };
     walk.declaration(declaration);
     walk.found
 }
@@ -34,8 +43,13 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     fn names(&mut self, names: impl IntoIterator<Item = Span>) {
-        let is_hidden = |name: &Span| self.nested.iter().any(|nested| nested.eq_ignore_ascii_case(name.of(self.text)));
-        self.found.extend(names.into_iter().filter(|name| !is_hidden(name)));
+        let is_hidden = |name: &Span| {
+            self.nested
+                .iter()
+                .any(|nested| nested.eq_ignore_ascii_case(name.of(self.text)))
+        };
+        self.found
+            .extend(names.into_iter().filter(|name| !is_hidden(name)));
     }
 
     fn declaration(&mut self, declaration: &Declaration) {
@@ -48,7 +62,9 @@ impl Walk<'_> {
                 match &ty.underlying {
                     Underlying::Type(underlying) => self.ty(underlying),
                     // Only a SELECT at the top level has its list written anew.
-                    Underlying::Select(members) if !self.nested.is_empty() => self.names(members.names.iter().copied()),
+                    Underlying::Select(members) if !self.nested.is_empty() => {
+                        self.names(members.names.iter().copied())
+                    }
                     _ => {}
                 }
                 self.rules(&ty.rules);
@@ -78,13 +94,24 @@ impl Walk<'_> {
             self.names(inverse.name.group.into_iter().chain(inverse.for_entity));
             self.ty(&inverse.ty);
         }
-        self.names(entity.unique.iter().flat_map(|rule| &rule.attributes).filter_map(|name| name.group));
+        self.names(
+            entity
+                .unique
+                .iter()
+                .flat_map(|rule| &rule.attributes)
+                .filter_map(|name| name.group),
+        );
         self.rules(&entity.rules);
     }
 
     fn algorithm(&mut self, algorithm: &Algorithm) {
         let outer = self.nested.len();
-        self.nested.extend(algorithm.declarations.iter().map(|inner| extent(inner).0.of(self.text)));
+        self.nested.extend(
+            algorithm
+                .declarations
+                .iter()
+                .map(|inner| extent(inner).0.of(self.text)),
+        );
         match &algorithm.kind {
             AlgorithmKind::Function { result } => self.ty(result),
             AlgorithmKind::Procedure => {}
@@ -93,8 +120,14 @@ impl Walk<'_> {
                 self.rules(rules);
             }
         }
-        algorithm.parameters.iter().for_each(|group| self.ty(&group.ty));
-        algorithm.declarations.iter().for_each(|inner| self.declaration(inner));
+        algorithm
+            .parameters
+            .iter()
+            .for_each(|group| self.ty(&group.ty));
+        algorithm
+            .declarations
+            .iter()
+            .for_each(|inner| self.declaration(inner));
         for group in &algorithm.locals {
             self.ty(&group.ty);
             self.exprs(&group.initial);
@@ -107,7 +140,9 @@ impl Walk<'_> {
         match &ty.kind {
             TypeKind::Named(name) => self.names([*name]),
             TypeKind::Real { precision } => self.exprs(precision.as_deref()),
-            TypeKind::String(Some(width)) | TypeKind::Binary(Some(width)) => self.exprs([&width.width]),
+            TypeKind::String(Some(width)) | TypeKind::Binary(Some(width)) => {
+                self.exprs([&width.width])
+            }
             TypeKind::Aggregate(aggregate) => {
                 self.exprs(aggregate.bounds.iter().flat_map(|(low, high)| [low, high]));
                 self.ty(&aggregate.element);
@@ -117,7 +152,9 @@ impl Walk<'_> {
     }
 
     fn statements<'s>(&mut self, statements: impl IntoIterator<Item = &'s Stmt>) {
-        statements.into_iter().for_each(|statement| self.statement(statement));
+        statements
+            .into_iter()
+            .for_each(|statement| self.statement(statement));
     }
 
     fn statement(&mut self, statement: &Stmt) {
@@ -127,13 +164,26 @@ impl Walk<'_> {
                 self.statements(body);
             }
             StmtKind::Assign { target, value } => self.exprs([&**target, value]),
-            StmtKind::Case { selector, actions, otherwise } => {
+            StmtKind::Case {
+                selector,
+                actions,
+                otherwise,
+            } => {
                 self.expr(selector);
                 self.exprs(actions.iter().flat_map(|action| &action.labels));
-                self.statements(actions.iter().map(|action| &action.action).chain(otherwise.as_deref()));
+                self.statements(
+                    actions
+                        .iter()
+                        .map(|action| &action.action)
+                        .chain(otherwise.as_deref()),
+                );
             }
             StmtKind::Compound(body) => self.statements(body),
-            StmtKind::If { condition, then, otherwise } => {
+            StmtKind::If {
+                condition,
+                then,
+                otherwise,
+            } => {
                 self.expr(condition);
                 self.statements(then.iter().chain(otherwise));
             }
@@ -161,7 +211,9 @@ impl Walk<'_> {
         match &expr.kind {
             ExprKind::Name(name) if (self.is_item)(expr.span) => self.names([*name]),
             ExprKind::Attribute(owner, _) => match owner.kind {
-                ExprKind::Name(enumeration) if (self.is_item)(expr.span) => self.names([enumeration]),
+                ExprKind::Name(enumeration) if (self.is_item)(expr.span) => {
+                    self.names([enumeration])
+                }
                 _ => self.expr(owner),
             },
             ExprKind::Call(name, arguments) => {
@@ -173,11 +225,19 @@ impl Walk<'_> {
                 self.names([*name]);
             }
             ExprKind::Unary(_, operand) => self.expr(operand),
-            ExprKind::Index(left, right) | ExprKind::Operation(_, left, right) => self.exprs([&**left, right]),
+            ExprKind::Index(left, right) | ExprKind::Operation(_, left, right) => {
+                self.exprs([&**left, right])
+            }
             ExprKind::Slice(operands) => self.exprs(operands.iter()),
-            ExprKind::Interval(interval) => self.exprs([&interval.low, &interval.item, &interval.high]),
+            ExprKind::Interval(interval) => {
+                self.exprs([&interval.low, &interval.item, &interval.high])
+            }
             ExprKind::Aggregate(elements) => {
-                self.exprs(elements.iter().flat_map(|element| [&element.value].into_iter().chain(&element.repetition)));
+                self.exprs(
+                    elements.iter().flat_map(|element| {
+                        [&element.value].into_iter().chain(&element.repetition)
+                    }),
+                );
             }
             ExprKind::Query(query) => self.exprs([&query.source, &query.condition]),
             _ => {}

@@ -34,12 +34,29 @@ pub fn long_form(dictionary: &Dictionary) -> String {
     let files: Vec<ast::File> = dictionary.sources.iter().map(parse).collect();
     let mut declarations = FxHashMap::default();
     let mut constraints = Vec::new();
-    for (index, schema) in dictionary.schemas.iter().enumerate().filter(|(_, schema)| schema.purpose == Purpose::Host) {
-        let parsed = files[schema.source.index()].schemas.iter().filter(|parsed| parsed.span == schema.span);
-        let items: FxHashMap<Span, Item> = schema.declared.iter().map(|&item| (dictionary.origin(item).name_span, item)).collect();
+    for (index, schema) in dictionary
+        .schemas
+        .iter()
+        .enumerate()
+        .filter(|(_, schema)| schema.purpose == Purpose::Host)
+    {
+        let parsed = files[schema.source.index()]
+            .schemas
+            .iter()
+            .filter(|parsed| parsed.span == schema.span);
+        let items: FxHashMap<Span, Item> = schema
+            .declared
+            .iter()
+            .map(|&item| (dictionary.origin(item).name_span, item))
+            .collect();
         for syntax in parsed.flat_map(|parsed| &parsed.body.declarations) {
             let (name, span) = mentions::extent(syntax);
-            let written = Written { schema: SchemaId::at(index), syntax, name, span };
+            let written = Written {
+                schema: SchemaId::at(index),
+                syntax,
+                name,
+                span,
+            };
             match items.get(&name) {
                 Some(&item) => _ = declarations.insert(item, written),
                 None => constraints.push(written),
@@ -54,11 +71,18 @@ fn write(plan: &mut Plan, constraints: &[Written]) -> String {
     let dictionary = plan.dictionary;
     let root = &dictionary[Dictionary::ROOT];
     let name = schema_name(dictionary, Dictionary::ROOT);
-    let version = root.version.as_ref().map_or(String::new(), |version| format!(" {}", edits::string_literal(version)));
-    let mut out = format!("(* The long form of {name}, written by exvm. *)\nSCHEMA {name}{version};\n");
+    let version = root.version.as_ref().map_or(String::new(), |version| {
+        format!(" {}", edits::string_literal(version))
+    });
+    let mut out =
+        format!("(* The long form of {name}, written by exvm. *)\nSCHEMA {name}{version};\n");
     out += &edits::schema_remarks(plan);
 
-    let mut items: Vec<(u8, String, Item)> = plan.names.iter().map(|(&item, name)| (section(dictionary, item), name.to_ascii_lowercase(), item)).collect();
+    let mut items: Vec<(u8, String, Item)> = plan
+        .names
+        .iter()
+        .map(|(&item, name)| (section(dictionary, item), name.to_ascii_lowercase(), item))
+        .collect();
     items.sort_by(|a, b| (a.0, &a.1).cmp(&(b.0, &b.1)));
     let mut sections: [String; 5] = Default::default();
     for (section, _, item) in items {

@@ -27,7 +27,11 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(dictionary: &'a Dictionary, files: &'a [ast::File], declarations: FxHashMap<Item, Written<'a>>) -> Self {
+    pub fn new(
+        dictionary: &'a Dictionary,
+        files: &'a [ast::File],
+        declarations: FxHashMap<Item, Written<'a>>,
+    ) -> Self {
         let mut bare_items = FxHashSet::default();
         for routine in &dictionary.routines {
             Stmt::walk_expressions(&routine.body, &mut |expr| {
@@ -66,13 +70,22 @@ impl<'a> Plan<'a> {
 
     /// Its name in the long form, if it is there.
     pub fn known(&self, schema: SchemaId, name: Span) -> Option<&str> {
-        self.names.get(&self.resolve(schema, name)?).map(String::as_str)
+        self.names
+            .get(&self.resolve(schema, name)?)
+            .map(String::as_str)
     }
 
     pub fn mentions(&self, written: Written) -> Vec<(Span, Item)> {
         let is_item = |span| self.bare_items.contains(&(written.schema, span));
-        let names = mentions(written.syntax, self.dictionary.text(written.schema), &is_item);
-        names.into_iter().filter_map(|name| Some((name, self.resolve(written.schema, name)?))).collect()
+        let names = mentions(
+            written.syntax,
+            self.dictionary.text(written.schema),
+            &is_item,
+        );
+        names
+            .into_iter()
+            .filter_map(|name| Some((name, self.resolve(written.schema, name)?)))
+            .collect()
     }
 
     pub fn texts_in(&self, written: Written) -> &[Text] {
@@ -87,7 +100,8 @@ impl<'a> Plan<'a> {
             if let Some(&written) = self.declarations.get(&item) {
                 items.extend(self.mentions(written).into_iter().map(|(_, item)| item));
             }
-            self.dictionary.needs(item, &mut |needed| _ = items.insert(needed));
+            self.dictionary
+                .needs(item, &mut |needed| _ = items.insert(needed));
             next += 1;
         }
     }
@@ -96,22 +110,37 @@ impl<'a> Plan<'a> {
     /// a SELECT or a string can have. No entity is added for their sake, as it would become known.
     fn choose(&self) -> IndexSet<Item> {
         let dictionary = self.dictionary;
-        let mut items: IndexSet<Item> = dictionary.view(Dictionary::ROOT).items.iter().copied().collect();
+        let mut items: IndexSet<Item> = dictionary
+            .view(Dictionary::ROOT)
+            .items
+            .iter()
+            .copied()
+            .collect();
         self.close(&mut items, 0);
         let mut next = 0;
         while let Some(&item) = items.get_index(next) {
             let members = match item {
-                Item::Defined(defined) => dictionary.select(dictionary[defined].ty).map_or(&[][..], |members| &members.all),
+                Item::Defined(defined) => dictionary
+                    .select(dictionary[defined].ty)
+                    .map_or(&[][..], |members| &members.all),
                 _ => &[],
             };
-            let strings = self.declarations.get(&item).map_or(&[][..], |&written| self.texts_in(written));
-            let named = strings.iter().flat_map(|text| dictionary.types_named(&text.value, true));
+            let strings = self
+                .declarations
+                .get(&item)
+                .map_or(&[][..], |&written| self.texts_in(written));
+            let named = strings
+                .iter()
+                .flat_map(|text| dictionary.types_named(&text.value, true));
             for wanted in members.iter().copied().chain(named) {
                 let before = items.len();
                 if !items.contains(&Item::from(wanted)) && self.has_values(wanted, &items) {
                     items.insert(wanted.into());
                     self.close(&mut items, before);
-                    if items[before..].iter().any(|item| matches!(item, Item::Entity(_))) {
+                    if items[before..]
+                        .iter()
+                        .any(|item| matches!(item, Item::Entity(_)))
+                    {
                         items.truncate(before);
                     }
                 }
@@ -124,22 +153,36 @@ impl<'a> Plan<'a> {
 
     fn has_values(&self, named: Named, items: &IndexSet<Item>) -> bool {
         let leaves = self.dictionary.leaves(named);
-        leaves.into_iter().any(|leaf| matches!(leaf, Named::Defined(_)) || items.contains(&Item::from(leaf))) || is_extensible(self.dictionary, named)
+        leaves
+            .into_iter()
+            .any(|leaf| matches!(leaf, Named::Defined(_)) || items.contains(&Item::from(leaf)))
+            || is_extensible(self.dictionary, named)
     }
 
     /// The names that the governing schema gives come first, since files use them.
     fn name(&mut self, items: &IndexSet<Item>) {
         let dictionary = self.dictionary;
         for (&name, &item) in &dictionary[Dictionary::ROOT].scope {
-            if items.contains(&item) && !self.names.contains_key(&item) && !self.would_be_captured(item, name) {
+            if items.contains(&item)
+                && !self.names.contains_key(&item)
+                && !self.would_be_captured(item, name)
+            {
                 let own = dictionary.origin(item).name == name;
-                let written = if own { spelled(dictionary, item) } else { dictionary.name(name) };
+                let written = if own {
+                    spelled(dictionary, item)
+                } else {
+                    dictionary.name(name)
+                };
                 self.taken.insert(written.to_ascii_lowercase());
                 self.names.insert(item, written.to_owned());
             }
         }
         let seen = &dictionary.view(Dictionary::ROOT).items;
-        let mut rest: Vec<Item> = items.iter().copied().filter(|item| !self.names.contains_key(item)).collect();
+        let mut rest: Vec<Item> = items
+            .iter()
+            .copied()
+            .filter(|item| !self.names.contains_key(item))
+            .collect();
         rest.sort_by_key(|item| (!seen.contains(item), item.named().is_none()));
         for item in rest {
             let origin = dictionary.origin(item);
@@ -168,10 +211,19 @@ impl<'a> Plan<'a> {
                 Op::Literal(Literal::Item(other, _)) => has_item |= other == name,
                 _ => {}
             });
-            if let Some(entity) = routine.variables.first().and_then(|first| dictionary.entity_of(first.ty)) {
+            if let Some(entity) = routine
+                .variables
+                .first()
+                .and_then(|first| dictionary.entity_of(first.ty))
+            {
                 has_attribute = dictionary.find_attribute(entity, name).is_some();
             }
-            let has_variable = || routine.variables.iter().any(|variable| variable.name.eq_ignore_ascii_case(dictionary.name(name)));
+            let has_variable = || {
+                routine
+                    .variables
+                    .iter()
+                    .any(|variable| variable.name.eq_ignore_ascii_case(dictionary.name(name)))
+            };
             has_item || uses_item && (has_attribute || has_variable())
         })
     }
@@ -190,7 +242,9 @@ impl<'a> Plan<'a> {
 
     fn qualified_name(&mut self, wanted: &str, schema: SchemaId) -> String {
         let mut name = format!("{}_{wanted}", schema_name(self.dictionary, schema));
-        while self.dictionary.symbol(&name).is_some() || !self.taken.insert(name.to_ascii_lowercase()) {
+        while self.dictionary.symbol(&name).is_some()
+            || !self.taken.insert(name.to_ascii_lowercase())
+        {
             name.push('_');
         }
         name

@@ -18,7 +18,12 @@ pub fn texts(dictionary: &Dictionary) -> Vec<Vec<Text>> {
     for routine in &dictionary.routines {
         Stmt::walk(&routine.body, &mut |statement| {
             for expr in statement.expressions() {
-                collect(dictionary, expr, false, &mut texts[routine.origin.schema.index()]);
+                collect(
+                    dictionary,
+                    expr,
+                    false,
+                    &mut texts[routine.origin.schema.index()],
+                );
             }
         });
     }
@@ -35,7 +40,9 @@ fn collect(dictionary: &Dictionary, expr: &Expr, is_start: bool, texts: &mut Vec
             let is_start = match expr.op {
                 Op::Binary(BinaryOp::Add) => index == 0,
                 // A function may be told which schema's names to build.
-                Op::Call(_) => dictionary.constant_text(arg).is_some_and(|text| !text.contains('.')),
+                Op::Call(_) => dictionary
+                    .constant_text(arg)
+                    .is_some_and(|text| !text.contains('.')),
                 _ => false,
             };
             collect(dictionary, arg, is_start, texts);
@@ -45,8 +52,17 @@ fn collect(dictionary: &Dictionary, expr: &Expr, is_start: bool, texts: &mut Vec
     let prefix = dictionary.symbol(value.split('.').next().unwrap_or_default());
     // A whole constant is put right where it is declared.
     let is_own = is_start || !matches!(expr.op, Op::Constant(_));
-    if is_own && dictionary.schemas.iter().any(|schema| Some(schema.name) == prefix) {
-        texts.push(Text { span: expr.span, value: value.into_owned(), is_start });
+    if is_own
+        && dictionary
+            .schemas
+            .iter()
+            .any(|schema| Some(schema.name) == prefix)
+    {
+        texts.push(Text {
+            span: expr.span,
+            value: value.into_owned(),
+            is_start,
+        });
     }
 }
 
@@ -56,14 +72,26 @@ impl Text {
         let dictionary = plan.dictionary;
         let root = schema_name(dictionary, Dictionary::ROOT);
         let is_upper_case = self.value == self.value.to_ascii_uppercase();
-        let is_name = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        let is_name = |part: &str| {
+            !part.is_empty()
+                && part
+                    .bytes()
+                    .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        };
         let new = match *self.value.splitn(3, '.').collect::<Vec<_>>() {
             [_] if self.is_start && is_upper_case => root.to_owned(),
-            [_, name] if is_upper_case && (!is_name(name) || self.is_start && dictionary.types_named(&self.value, true).is_empty()) => {
+            [_, name]
+                if is_upper_case
+                    && (!is_name(name)
+                        || self.is_start
+                            && dictionary.types_named(&self.value, true).is_empty()) =>
+            {
                 format!("{root}.{name}")
             }
             [schema, name] if is_upper_case => qualified(plan, schema, name),
-            [schema, name, attribute] if is_upper_case || dictionary.role_named(&self.value, true).is_some() => {
+            [schema, name, attribute]
+                if is_upper_case || dictionary.role_named(&self.value, true).is_some() =>
+            {
                 format!("{}.{attribute}", qualified(plan, schema, name))
             }
             _ => return None,
@@ -74,8 +102,13 @@ impl Text {
 
 fn qualified(plan: &Plan, schema: &str, name: &str) -> String {
     let root = schema_name(plan.dictionary, Dictionary::ROOT);
-    let types = plan.dictionary.types_named(&format!("{schema}.{name}").to_ascii_uppercase(), true);
-    match types.iter().find_map(|&named| plan.names.get(&Item::from(named))) {
+    let types = plan
+        .dictionary
+        .types_named(&format!("{schema}.{name}").to_ascii_uppercase(), true);
+    match types
+        .iter()
+        .find_map(|&named| plan.names.get(&Item::from(named)))
+    {
         Some(name) => format!("{root}.{name}"),
         None if !plan.is_taken(name) => format!("{root}.{name}"),
         // It names nothing that is here, and must not come to name something else.

@@ -1,0 +1,120 @@
+//! `schema show`, `lint`, `long-form` and `diagram`.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use clap::{Args, Subcommand, ValueEnum};
+use exvm::{DiagramFormat, Error, SchemaSet};
+
+use crate::common::Common;
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Describe a schema, or one of its entities, types, rules or functions
+    Show {
+        #[command(flatten)]
+        subject: Subject,
+        /// A declaration, or an imported schema [default: the schema itself]
+        name: Option<String>,
+    },
+    /// Find rules that cannot fail, names that name nothing, and other faults of a schema
+    Lint {
+        #[command(flatten)]
+        subject: Subject,
+        /// The form of the report
+        #[arg(long, value_enum, default_value = "text", display_order = 0)]
+        format: LintFormat,
+    },
+    /// Write a schema and all that it imports as one schema
+    LongForm {
+        #[command(flatten)]
+        subject: Subject,
+    },
+    /// Draw a schema, or the neighbourhood of an entity, in EXPRESS-G
+    Diagram {
+        #[command(flatten)]
+        subject: Subject,
+        /// An entity, a type or an imported schema [default: the schema itself]
+        name: Option<String>,
+        /// The language of the diagram [default: dot for an output named *.dot or *.gv, else svg]
+        #[arg(long, value_enum, display_order = 0)]
+        format: Option<Picture>,
+    },
+}
+
+#[derive(Args)]
+pub struct Subject {
+    /// A schema's file or name
+    #[arg(value_name = "SCHEMA")]
+    subject: OsString,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LintFormat {
+    Text,
+    Json,
+    Sarif,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Picture {
+    Svg,
+    Dot,
+}
+
+impl Subject {
+    fn schemas(&self) -> SchemaSet {
+        self.common.schemas_after(Some(&self.subject))
+    }
+
+    fn print(&self, text: &str) -> Result<(), Error> {
+        let given = [&self.subject]
+            .into_iter()
+            .chain(&self.common.schema)
+            .chain(&self.common.rules);
+        let inputs: Vec<&Path> = given.map(Path::new).collect();
+        self.output
+            .write(&inputs, |out| out.write_all(text.as_bytes()))
+    }
+}
+
+pub fn run(command: &Command) -> Result<u8, Error> {
+    match command {
+        Command::Show { subject, name } => {
+            subject.print(&subject.schemas().load()?.describe(name.as_deref())?)?
+        }
+        Command::LongForm { subject } => subject.print(&subject.schemas().load()?.long_form()?)?,
+        Command::Diagram {
+            subject,
+            name,
+            format,
+        } => {
+            let extension = subject.output.output.as_deref().and_then(Path::extension);
+            let format = match format {
+                Some(Picture::Dot) => DiagramFormat::Dot,
+                None if extension
+                    .is_some_and(|extension| extension == "dot" || extension == "gv") =>
+                {
+                    DiagramFormat::Dot
+                }
+                _ => DiagramFormat::Svg,
+            };
+            subject.print(&subject.schemas().load()?.diagram(name.as_deref(), format)?)?;
+        }
+        Command::Lint { subject, format } => {
+            let lint = subject.schemas().lint()?;
+            subject.print(&match format {
+                LintFormat::Text => lint.to_string(),
+                LintFormat::Json => lint.to_json() + "\n",
+                LintFormat::Sarif => lint.to_sarif() + "\n",
+            })?;
+            return Ok(u8::from(!lint.loads()));
+        }
+    }
+    Ok(0)
+}
