@@ -29,6 +29,6 @@ pub fn run(arguments: &Arguments) -> Result<u8, Error> {
     )?;
     arguments
         .output
-        .write(&[&arguments.file], |out| write!(out, "{answer}"))?;
+        .write(&[&arguments.file], |out| writeln!(out, "{answer}"))?;
     Ok(0)
 }

@@ -1,81 +1,125 @@
-//! Expressions evaluated over a model.
+//! Expressions and scripts evaluated over a model.
 
-use exvm_vm::{Machine, Value};
+mod binding;
+mod convert;
+mod instance;
+mod interactive;
+mod script;
+mod table;
+mod unknown;
+mod value;
 
+use std::fmt;
+
+use exvm_schema::{QueryParameter, Routine, Static};
+use exvm_syntax::TokenClass;
+use exvm_vm::{Machine, Value as Inner};
+
+pub use self::binding::BoundModel;
+use self::convert::{Export, import};
+pub use self::instance::Instance;
+pub use self::interactive::is_incomplete;
+pub use self::table::Table;
+pub use self::value::{Aggregation, Constructed, Value};
 use crate::{Error, Model, Options, Schema, threads};
 
-/// The value of a query.
+/// The result of a query or a script. It displays as its value does.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Answer(String);
-
-impl std::fmt::Display for Answer {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.write_str(&self.0)
-    }
+#[non_exhaustive]
+pub struct Answer {
+    /// The value.
+    pub value: Value,
+    /// Reasons why the value may not be the whole truth, such as instances of unknown entities.
+    pub warnings: Vec<String>,
+    /// The entity that the expression says its members are of.
+    entity: Option<String>,
 }
 
-fn notation(machine: &mut Machine, value: &Value) -> String {
-    let population = machine.population();
-    match value {
-        Value::Unset => "?".to_owned(),
-        Value::Logical(truth, _) => format!("{truth:?}").to_uppercase(),
-        Value::Integer(number, _) => number.to_string(),
-        Value::Real(number, _) => format!("{number:?}"),
-        Value::Item(item, _) => population.program().dictionary().name(*item).to_owned(),
-        Value::Instance(instance) => format!("#{}", population.model().id(*instance)),
-        Value::String(text, _) => format!("'{}'", text.as_str().replace('\'', "''")),
-        Value::Binary(bits, _) => format!("%{}", bits.as_str()),
-        Value::Built(built) => format!(
-            "({})",
-            built
-                .values()
-                .iter()
-                .map(|value| notation(machine, value))
-                .collect::<Vec<_>>()
-                .join(", ")
-        ),
-        _ => format!(
-            "[{}]",
-            machine
-                .members(value)
-                .iter()
-                .map(|member| notation(machine, member))
-                .collect::<Vec<_>>()
-                .join(", ")
-        ),
+impl fmt::Display for Answer {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.value.fmt(out)
     }
 }
 
 impl Schema {
-    /// Evaluates an expression over a model.
+    /// Evaluates one expression over a model. For more than one, [`bind`](Self::bind) the model once.
     pub fn query(
         &self,
         model: &Model,
         expression: &str,
         options: &Options,
     ) -> Result<Answer, Error> {
-        threads::run(options, || {
-            let dictionary = self.dictionary();
-            let routine = dictionary
-                .query(expression, &[])
-                .map_err(|errors| Error::of_express(&errors, &dictionary.sources, expression))?;
-            let ((population, _), settings) = (self.populate(model, options)?, options.settings());
-            let mut machine = Machine::new(&population, &settings);
-            let value = machine
-                .call_each(&routine, [&[][..]])
-                .remove(0)
-                .map_err(Error::of_fault)?;
-            let lines = if value.is_aggregate() {
-                machine.members(&value)
-            } else {
-                vec![value]
-            };
-            Ok(Answer(
-                lines
-                    .iter()
-                    .map(|line| notation(&mut machine, line) + "\n")
-                    .collect(),
-            ))
+        self.bind(Some(model), options)?.query(expression, &[])
+    }
+}
+
+impl BoundModel {
+    /// Evaluates an expression. An entity's name stands for all its instances, `#12` for one, and
+    /// the name of a parameter for its value.
+    pub fn query(&self, expression: &str, parameters: &[(&str, Value)]) -> Result<Answer, Error> {
+        threads::run(&self.options, || {
+            let mut machine = self.machine();
+            let (declared, arguments) = bind_parameters(&mut machine, expression, parameters)?;
+            let routine = self.resolve(expression, &declared)?;
+            let value = call(&mut machine, &routine, &arguments)?;
+            let ty = routine.final_expression().map_or(Static::ANY, |e| e.ty);
+            self.answer(&mut machine, &value, ty)
         })
     }
+
+    fn resolve(&self, text: &str, parameters: &[QueryParameter]) -> Result<Routine, Error> {
+        let dictionary = self.schema().dictionary();
+        dictionary.query(text, parameters).map_err(|mut errors| {
+            self.add_help(&mut errors);
+            Error::of_express(&errors, &dictionary.sources, text)
+        })
+    }
+
+    fn answer(&self, machine: &mut Machine, value: &Inner, ty: Static) -> Result<Answer, Error> {
+        let dictionary = self.schema().dictionary();
+        let entity = (dictionary.entity_of(ty)).or(dictionary.entity_of(dictionary.element_of(ty)));
+        Ok(Answer {
+            value: Export::new(&self.settings).value(machine, value)?,
+            warnings: self.warnings(machine.was_tainted()),
+            entity: entity.map(|entity| dictionary.name(dictionary[entity].origin.name).to_owned()),
+        })
+    }
+}
+
+fn call(machine: &mut Machine, routine: &Routine, arguments: &[Inner]) -> Result<Inner, Error> {
+    let result = machine.call_each(routine, [arguments]).remove(0);
+    result.map_err(Error::of_fault)
+}
+
+fn is_identifier(text: &str) -> bool {
+    let whole = |(class, span): (_, exvm_syntax::Span)| {
+        class == TokenClass::Identifier && span.of(text) == text
+    };
+    exvm_syntax::tokens(text).next().is_some_and(whole)
+}
+
+/// Only the parameters that `text` mentions are copied, so that large idle ones cost nothing.
+fn bind_parameters(
+    machine: &mut Machine,
+    text: &str,
+    parameters: &[(&str, Value)],
+) -> Result<(Vec<QueryParameter>, Vec<Inner>), Error> {
+    let (mut declared, mut arguments) = (Vec::new(), Vec::new());
+    let words: Vec<&str> = exvm_syntax::tokens(text).map(|(_, w)| w.of(text)).collect();
+    for &(name, ref value) in parameters {
+        if !is_identifier(name) {
+            let message = format!("`{name}` cannot name a value: it is reserved, or is no name");
+            return Err(Error::Usage(message));
+        }
+        let is_used = words.iter().any(|word| word.eq_ignore_ascii_case(name));
+        arguments.push(import(
+            machine,
+            if is_used { value } else { &Value::Unknown },
+        )?);
+        declared.push(QueryParameter {
+            name: name.to_owned(),
+            ty: Static::ANY,
+        });
+    }
+    Ok((declared, arguments))
 }

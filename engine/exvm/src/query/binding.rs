@@ -1,0 +1,187 @@
+//! A model matched to a schema.
+
+use std::fmt;
+use std::sync::Arc;
+
+use exvm_schema::{Diagnostic, Pack, Request, Source};
+use exvm_vm::{Machine, Population, Settings};
+
+use super::unknown;
+use crate::{Error, Model, Options, Schema, built_in, threads};
+
+const EMPTY_MODEL: &str = "ISO-10303-21;HEADER;FILE_DESCRIPTION((''),'2;1');\
+    FILE_NAME('','',(''),(''),'','','');FILE_SCHEMA(('NONE'));ENDSEC;DATA;ENDSEC;END-ISO-10303-21;";
+
+/// A model read through a schema, ready for any number of queries. It is `Send + Sync` and cheap to clone.
+///
+/// ```
+/// use exvm::{Model, Options, Schema, Value};
+///
+/// let schema = Schema::from_text("SCHEMA shop; ENTITY shelf; width : REAL; END_ENTITY; END_SCHEMA;")?;
+/// let model = Model::from_bytes("ISO-10303-21; HEADER; FILE_DESCRIPTION((''),'2;1');
+///     FILE_NAME('','',(''),(''),'','',''); FILE_SCHEMA(('SHOP')); ENDSEC;
+///     DATA; #1=SHELF(0.6); #2=SHELF(1.2); ENDSEC; END-ISO-10303-21;")?;
+/// let shop = schema.bind(Some(&model), &Options::default())?;
+///
+/// let wide = shop.query("QUERY(s <* shelf | s.width > least)", &[("least", 1.0.into())])?;
+/// assert_eq!(wide.value.members(), Some(&[Value::Instance(2)][..]));
+///
+/// for shelf in shop.instances_of("shelf")? {
+///     println!("#{} is {} wide", shelf.id(), shelf.attribute("width")?);
+/// }
+/// # Ok::<(), exvm::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct BoundModel {
+    shared: Arc<Shared>,
+    pub(super) options: Options,
+    pub(super) settings: Settings,
+}
+
+struct Shared {
+    schema: Schema,
+    model: Model,
+    population: Population,
+    /// The schema was made up from the model.
+    untyped: bool,
+    /// What every answer warns of.
+    doubts: Vec<String>,
+    /// What an answer warns of if it met something unknown.
+    gaps: String,
+}
+
+impl Schema {
+    /// Matches a model to this schema, for queries. Without a model, every extent is empty.
+    pub fn bind(&self, model: Option<&Model>, options: &Options) -> Result<BoundModel, Error> {
+        threads::run(options, || {
+            let model = match model {
+                Some(model) => model.clone(),
+                None => Model::from_bytes(EMPTY_MODEL)?,
+            };
+            let schema = match unknown::stand_ins(self, &model) {
+                Some(pack) => with_pack(self, pack, options)?,
+                None => self.clone(),
+            };
+            BoundModel::new(schema, model, false, options)
+        })
+    }
+}
+
+/// Links a schema again with one more pack, which replaces any of the same name.
+fn with_pack(schema: &Schema, source: Source, options: &Options) -> Result<Schema, Error> {
+    let mut request = Request::clone(&schema.request);
+    request.packs.retain(|pack| pack.source.name != source.name);
+    request.packs.push(Pack {
+        source,
+        ad_hoc: true,
+    });
+    let dictionary = schema.dictionary();
+    let mut finder = |name: &str, _: &Source, _| {
+        let mut known = dictionary.schemas.iter();
+        let known = known.find(|schema| dictionary.name(schema.name) == name);
+        (known.map(|schema| dictionary[schema.source].clone())).or_else(|| built_in::find(name))
+    };
+    let mut linked = Schema::link(request, &mut finder, options)?;
+    linked.provenance = schema.provenance.clone();
+    Ok(linked)
+}
+
+impl BoundModel {
+    fn new(schema: Schema, model: Model, untyped: bool, options: &Options) -> Result<Self, Error> {
+        let (population, _) = schema.populate(&model, options)?;
+        let shared = Shared {
+            doubts: unknown::doubts(&population, untyped),
+            gaps: unknown::gaps(&population),
+            schema,
+            model,
+            population,
+            untyped,
+        };
+        Ok(Self {
+            shared: Arc::new(shared),
+            options: options.clone(),
+            settings: options.settings(),
+        })
+    }
+
+    /// For a model whose schema is not to be had. It can be queried by the entity names that it holds,
+    /// which know no subtypes; attributes are `attribute_1`, `attribute_2` and so on.
+    pub fn without_schema(model: &Model, options: &Options) -> Result<Self, Error> {
+        threads::run(options, || {
+            let request = Request::new(unknown::schema_of(model));
+            let schema = Schema::link(request, &mut |_: &str, _: &Source, _| None, options)?;
+            Self::new(schema, model.clone(), true, options)
+        })
+    }
+
+    /// The same model under other limits, or under a new [`Control`](crate::Control). It costs nothing.
+    pub fn with_options(&self, options: &Options) -> Self {
+        Self {
+            shared: self.shared.clone(),
+            options: options.clone(),
+            settings: options.settings(),
+        }
+    }
+
+    /// The same model with the constants, functions and rules of a script as well. Messages call the
+    /// script `name`, and it replaces an earlier one of that name. The text may be UTF-8 or UTF-16.
+    pub fn with_script(&self, name: &str, text: impl AsRef<[u8]>) -> Result<Self, Error> {
+        let text = exvm_model::decode_text(text.as_ref().to_vec(), None);
+        let source = Source {
+            name: name.into(),
+            text: text.map_err(Error::of_reading)?.into(),
+        };
+        threads::run(&self.options, || {
+            let schema = with_pack(self.schema(), source, &self.options)?;
+            let model = self.model().clone();
+            Self::new(schema, model, self.shared.untyped, &self.options)
+        })
+    }
+
+    /// The schema, with any scripts laid over it.
+    pub fn schema(&self) -> &Schema {
+        &self.shared.schema
+    }
+
+    /// The model; an empty one if none was given.
+    pub fn model(&self) -> &Model {
+        &self.shared.model
+    }
+
+    pub(super) fn population(&self) -> &Population {
+        &self.shared.population
+    }
+
+    pub(super) fn machine(&self) -> Machine<'_> {
+        Machine::new(self.population(), &self.settings)
+    }
+
+    pub(super) fn warnings(&self, tainted: bool) -> Vec<String> {
+        let gaps = tainted.then_some(&self.shared.gaps);
+        self.shared.doubts.iter().chain(gaps).cloned().collect()
+    }
+
+    /// Without a schema, a name that is spelt rightly may be unknown too.
+    pub(super) fn add_help(&self, errors: &mut [Diagnostic]) {
+        let unknown_name = |error: &&mut Diagnostic| {
+            error.message.starts_with("no ") || error.message.contains("has no attribute")
+        };
+        for error in errors.iter_mut().filter(unknown_name) {
+            if self.shared.untyped {
+                let near = error.help.take().map_or(String::new(), |help| help + " ");
+                error.help = Some(
+                    near + "(with no --schema, only the entities in the file are known, and their attributes are attribute_1, attribute_2 and so on)",
+                );
+            }
+        }
+    }
+}
+
+impl fmt::Debug for BoundModel {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("BoundModel")
+            .field("model", self.model())
+            .field("schema", self.schema())
+            .finish()
+    }
+}

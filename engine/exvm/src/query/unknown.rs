@@ -1,0 +1,149 @@
+//! What a model holds that no schema describes: made-up declarations, and warnings.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write;
+
+use exvm_model::{Keyword, ProblemKind, Severity, ShapeState};
+use exvm_schema::Source;
+use exvm_vm::check::DefectKind;
+use exvm_vm::{Population, Standing};
+
+use super::is_identifier;
+use crate::{Model, Schema, governing};
+
+/// A pack that declares each entity which the model has and the schema lacks, so that it has a name.
+pub(super) fn stand_ins(schema: &Schema, model: &Model) -> Option<Source> {
+    let (dictionary, inner) = (schema.dictionary(), &model.inner);
+    let parts = inner.shapes().iter().flat_map(|shape| &shape.parts);
+    let mut lacking: BTreeSet<&str> = parts
+        .map(|part| inner.keyword(part.keyword))
+        .filter(|name| dictionary.lookup(name).is_none() && is_identifier(name))
+        .collect();
+    if !lacking.is_empty() {
+        let short_names = governing::binding(schema, model).short_names;
+        lacking.retain(|name| {
+            let long = short_names.get(*name);
+            long.is_none_or(|long| dictionary.lookup(long).is_none())
+        });
+    }
+    let mut text = "SCHEMA unchecked;\n".to_owned();
+    for name in &lacking {
+        let _ = writeln!(text, "ENTITY {}; END_ENTITY;", name.to_ascii_lowercase());
+    }
+    (!lacking.is_empty()).then(|| Source {
+        name: "<entities of the file>".into(),
+        text: (text + "END_SCHEMA;").into(),
+    })
+}
+
+/// A schema that has the model's entities, with numbered attributes of any type.
+pub(super) fn schema_of(model: &Model) -> Source {
+    let inner = &model.inner;
+    // An entity gets the number of attributes that its commonest shape has.
+    let mut entities: BTreeMap<&str, (usize, u32)> = BTreeMap::new();
+    for (shape, index) in inner.shapes().iter().zip(0..) {
+        let weight = match shape.state {
+            ShapeState::Read => inner.instances_of_shape(index).len(),
+            _ => 0,
+        };
+        for part in &shape.parts {
+            let best = entities.entry(inner.keyword(part.keyword)).or_default();
+            *best = (weight, part.count).max(*best);
+        }
+    }
+    let name = model.schema_names().find(|name| is_identifier(name));
+    let mut text = format!("SCHEMA {};\n", name.unwrap_or("untyped"));
+    for (name, &(_, count)) in entities.iter().filter(|(name, _)| is_identifier(name)) {
+        let _ = writeln!(text, "ENTITY {};", name.to_ascii_lowercase());
+        for number in 1..=count {
+            let _ = writeln!(text, "attribute_{number} : OPTIONAL GENERIC;");
+        }
+        text.push_str("END_ENTITY;\n");
+    }
+    let items: Vec<&str> = (0..inner.keyword_count() as u32)
+        .map(|keyword| inner.keyword(Keyword(keyword)))
+        .filter(|name| !matches!(*name, "T" | "F" | "U"))
+        .filter(|name| !entities.contains_key(name) && is_identifier(name))
+        .collect();
+    if !items.is_empty() {
+        let mut name = "ITEM_OF_THE_FILE".to_owned();
+        while entities.contains_key(&*name) {
+            name.push('_');
+        }
+        let items = items.join(", ");
+        let _ = writeln!(text, "TYPE {name} = ENUMERATION OF ({items}); END_TYPE;");
+    }
+    Source {
+        name: "<entities of the file>.exp".into(),
+        text: (text + "END_SCHEMA;").into(),
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// What puts every answer in doubt.
+pub(super) fn doubts(population: &Population, untyped: bool) -> Vec<String> {
+    let model = population.model();
+    let mut doubts = Vec::new();
+    if untyped {
+        let name = model.schema_names().first().map_or("it", |own| &own.name);
+        doubts.push(format!(
+            "no schema was found for {name}, so an entity's name leaves out its subtypes; \
+             give one with --schema"
+        ));
+    }
+    let unread = (model.problems().iter())
+        .filter(|problem| problem.severity == Severity::Error)
+        .filter(|problem| problem.kind == ProblemKind::Syntax);
+    let misfits = (population.defects().iter())
+        .filter(|defect| matches!(defect.kind, DefectKind::Attribute | DefectKind::Reference))
+        .filter(|_| !untyped);
+    let errors = unread.count() + misfits.count();
+    if errors > 0 {
+        doubts.push(format!(
+            "the file has {} in its syntax or attributes, which `exvm check` lists; \
+             a bad value is read as `?`",
+            counted(errors, "error")
+        ));
+    }
+    doubts
+}
+
+/// What puts an answer in doubt if its evaluation was tainted.
+pub(super) fn gaps(population: &Population) -> String {
+    const SHOWN: usize = 3;
+    let (model, dictionary) = (population.model(), population.program().dictionary());
+    let (mut count, mut names) = (0, BTreeSet::new());
+    for (shape, index) in model.shapes().iter().zip(0..) {
+        let instances = model.instances_of_shape(index);
+        let is_unknown = |&instance: &u32| {
+            matches!(
+                population.standing(instance),
+                Standing::Unknown | Standing::PartlyKnown
+            )
+        };
+        if instances.first().is_some_and(is_unknown) {
+            count += instances.len();
+            let view = dictionary.view(exvm_schema::Dictionary::ROOT);
+            let is_known = |name: &str| (dictionary.symbol(name)).and_then(|s| view.type_named(s));
+            let parts = shape.parts.iter().map(|part| model.keyword(part.keyword));
+            names.extend(parts.filter(|name| is_known(name).is_none()));
+        }
+    }
+    if names.is_empty() {
+        return "the answer may be incomplete: part of the file could not be read, or lies outside it"
+            .to_owned();
+    }
+    let mut list = Vec::from_iter(names.iter().copied().take(SHOWN)).join(", ");
+    if names.len() > SHOWN {
+        let _ = write!(list, " and {} more", names.len() - SHOWN);
+    }
+    format!(
+        "the answer may be incomplete: the schema does not describe {} ({}); \
+         give the file's own with --schema",
+        counted(count, "instance"),
+        list.to_ascii_lowercase()
+    )
+}
