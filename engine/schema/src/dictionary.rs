@@ -352,6 +352,28 @@ impl Dictionary {
         }
     }
 
+    /// Whether a bound or a width in the type is an expression.
+    pub fn has_computed_bound(&self, ty: TypeId) -> bool {
+        let is_computed = |bound| matches!(bound, Bound::Computed(_));
+        self.levels(ty).any(|level| match *level {
+            Type::String(Some(width)) | Type::Binary(Some(width)) => is_computed(width.width),
+            Type::Aggregate(AggregateType {
+                bounds: Some((low, high)),
+                ..
+            }) => is_computed(low) || is_computed(high),
+            _ => false,
+        })
+    }
+
+    /// The base of a type, then of its members, and so on. A type that holds itself is cut short.
+    pub fn levels(&self, ty: TypeId) -> impl Iterator<Item = &Type> {
+        let inner = |level: &&Type| match level {
+            Type::Aggregate(aggregate) => Some(self.base(aggregate.element)),
+            _ => None,
+        };
+        std::iter::successors(Some(self.base(ty)), inner).take(64)
+    }
+
     /// The type of the members of an aggregate; unknown for anything else.
     pub fn element_of(&self, ty: Static) -> Static {
         match (ty.nesting, self.base(ty.base)) {

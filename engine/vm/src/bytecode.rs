@@ -86,6 +86,12 @@ pub(crate) enum Instruction {
         to: Reg,
         entity: EntityId,
     },
+    /// At least those of the extent that are used in one of the site's roles.
+    UsedExtent {
+        to: Reg,
+        entity: EntityId,
+        site: u32,
+    },
 
     Add {
         to: Reg,
@@ -132,6 +138,10 @@ pub(crate) enum Instruction {
         second: Operand,
     },
     SizeOf {
+        to: Reg,
+        value: Operand,
+    },
+    HiIndex {
         to: Reg,
         value: Operand,
     },
@@ -298,6 +308,17 @@ pub(crate) enum Instruction {
         exit: Label,
     },
 
+    /// Jumps if a member of the same types has failed the condition before.
+    SkipRejected {
+        variable: Reg,
+        site: u32,
+        target: Label,
+    },
+    NoteRejected {
+        variable: Reg,
+        site: u32,
+    },
+
     /// A join is known by the position of this instruction, `start` in the others.
     /// Jumps to `scan` if the source in `state` is not worth an index, or to `probe` if it has one.
     JoinStart {
@@ -353,6 +374,7 @@ const _: () = assert!(size_of::<Instruction>() == 16);
 pub(crate) enum Constant {
     Literal(Literal),
     Aggregate(Vec<Constant>),
+    EmptySet,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -419,6 +441,9 @@ pub(crate) struct Code {
     pub attributes: Vec<AttributeSite>,
     pub type_tests: Vec<Vec<TypeName>>,
     pub roles: Vec<RoleFilter>,
+    pub role_lists: Vec<Vec<Role>>,
+    /// The number of sites that remember rejected types.
+    pub rejections: usize,
     pub constructs: Vec<ConstructSite>,
 }
 
@@ -430,6 +455,7 @@ impl Instruction {
             | JumpIf { target, .. }
             | JumpCompare { target, .. }
             | JumpIsA { target, .. }
+            | SkipRejected { target, .. }
             | Loop { target }
             | RepeatStart { exit: target, .. }
             | RepeatNext { body: target, .. }

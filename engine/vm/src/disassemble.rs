@@ -131,6 +131,7 @@ impl Program {
                     .collect();
                 format!("[{}]", members.join(", "))
             }
+            Constant::EmptySet => "an empty SET".to_owned(),
             Constant::Literal(Literal::Indeterminate) => "?".to_owned(),
             Constant::Literal(Literal::Logical(value)) => format!("{value:?}").to_uppercase(),
             Constant::Literal(Literal::Integer(value)) => value.to_string(),
@@ -148,9 +149,10 @@ impl Program {
         let entity_name = |entity: EntityId| dictionary.name(dictionary[entity].origin.name);
         Some(match *instruction {
             I::Instance { site, .. } => format!("#{}", code.instances[site as usize]),
-            I::Extent { entity, .. } | I::Group { entity, .. } | I::Part { entity, .. } => {
-                entity_name(entity).to_owned()
-            }
+            I::Extent { entity, .. }
+            | I::UsedExtent { entity, .. }
+            | I::Group { entity, .. }
+            | I::Part { entity, .. } => entity_name(entity).to_owned(),
             I::Attribute { site, .. }
             | I::TakeAttribute { site, .. }
             | I::SetAttribute { site, .. } => {

@@ -232,10 +232,12 @@ impl Population {
     }
 
     /// A parameter as a value of type `ty`; `None` if it stands for something that cannot be known.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(&self, cell: Cell, ty: TypeId) -> Option<Value> {
+        if let Some(instance) = cell.as_reference() {
+            return Some(Value::Instance(instance));
+        }
         match self.model.get(cell) {
-            Param::Reference(instance) => Some(Value::Instance(instance)),
             Param::Real(value) => Some(Value::Real(value, self.program.facts(ty).tag)),
             Param::List(list) => Some(Value::Stored(list, ty, self.program.facts(ty).tag)),
             other => self.read_rest(other, ty),

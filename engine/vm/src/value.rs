@@ -2,6 +2,7 @@ use std::cell::{Cell, OnceCell};
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
+use compact_str::CompactString;
 use exvm_model::ListId;
 use exvm_schema::{AggregateKind, DefinedId, Logical, Symbol, TypeId};
 use hashbrown::HashTable;
@@ -85,11 +86,11 @@ impl Value {
         Self::Real(value, Tag::NONE)
     }
 
-    pub fn string(text: impl Into<Box<str>>) -> Self {
+    pub fn string(text: impl Into<CompactString>) -> Self {
         Self::String(Text::new(text), Tag::NONE)
     }
 
-    pub fn binary(bits: impl Into<Box<str>>) -> Self {
+    pub fn binary(bits: impl Into<CompactString>) -> Self {
         Self::Binary(Text::new(bits), Tag::NONE)
     }
 
@@ -100,6 +101,25 @@ impl Value {
             .into_iter()
             .for_each(|member| aggregate.push(member));
         aggregate.into()
+    }
+
+    /// Assignment, with the common case of nothing to free kept inline.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, new: Value) {
+        if self.is_shared() {
+            *self = new;
+        } else {
+            std::mem::forget(std::mem::replace(self, new));
+        }
+    }
+
+    /// Whether it holds a counted reference.
+    #[inline(always)]
+    pub(crate) fn is_shared(&self) -> bool {
+        matches!(
+            self,
+            Self::String(..) | Self::Binary(..) | Self::Aggregate(..) | Self::Built(_)
+        )
     }
 
     /// As an operand of logic: anything but a logical is UNKNOWN.
@@ -218,14 +238,14 @@ pub(crate) fn not(value: Logical) -> Logical {
 
 #[derive(Debug)]
 pub struct Text {
-    text: Box<str>,
+    text: CompactString,
     ascii: bool,
     hash: OnceCell<u64>,
 }
 
 impl Text {
-    pub(crate) fn new(text: impl Into<Box<str>>) -> Rc<Self> {
-        let text = text.into();
+    pub(crate) fn new(text: impl Into<CompactString>) -> Rc<Self> {
+        let text: CompactString = text.into();
         Rc::new(Self {
             ascii: text.is_ascii(),
             text,
@@ -319,6 +339,19 @@ impl Aggregate {
             index: OnceCell::new(),
             searched: Cell::new(false),
         }
+    }
+
+    /// Builds it in place: this is the commonest aggregate, and moving one is slow.
+    #[inline]
+    pub(crate) fn of_instances(kind: AggregateKind, instances: &[u32]) -> Value {
+        let mut shared = Rc::new(Self::new(kind));
+        if let Some(aggregate) = Rc::get_mut(&mut shared) {
+            aggregate.members.reserve_exact(instances.len());
+            for &instance in instances {
+                aggregate.members.push(Value::Instance(instance));
+            }
+        }
+        Value::Aggregate(shared, Tag::NONE)
     }
 
     /// An empty aggregate of the same type.

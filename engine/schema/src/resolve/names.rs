@@ -355,9 +355,10 @@ impl<'a> Resolver<'a> {
     pub(super) fn dotted(&mut self, owner: &ast::Expr, name: Span, span: Span) -> Expr {
         let dictionary = self.dictionary;
         if let ExprKind::Name(type_name) = owner.kind
-            && self.local(type_name).is_none()
             && let Some(Item::Defined(defined)) = self.item_written(type_name)
             && let Some(items) = dictionary.enumeration(dictionary[defined].ty)
+            // An attribute is often named after its own enumeration.
+            && self.local(type_name).is_none_or(|local| dictionary.enumeration(local.ty.base).is_some())
         {
             return match dictionary
                 .symbol(self.written(name))

@@ -24,7 +24,7 @@ pub(super) fn defects(
             || slot
                 .declarations
                 .iter()
-                .any(|&a| has_computed_bound(dictionary, dictionary[a].ty, 0))
+                .any(|&a| dictionary.has_computed_bound(dictionary[a].ty))
     };
     let slots = population.forms.iter().map(|form| {
         let positioned = form.layout.slots.iter().zip(&form.positions);
@@ -66,20 +66,6 @@ pub(super) fn defects(
         defects
     });
     found.0.into_iter().flatten().collect()
-}
-
-fn has_computed_bound(dictionary: &Dictionary, ty: TypeId, depth: u8) -> bool {
-    let is_computed = |bound| matches!(bound, Bound::Computed(_));
-    match *dictionary.base(ty) {
-        Type::String(Some(width)) | Type::Binary(Some(width)) => is_computed(width.width),
-        Type::Aggregate(aggregate) => {
-            aggregate
-                .bounds
-                .is_some_and(|(low, high)| is_computed(low) || is_computed(high))
-                || (depth < 16 && has_computed_bound(dictionary, aggregate.element, depth + 1))
-        }
-        _ => false,
-    }
 }
 
 struct Mismatch {
@@ -144,12 +130,27 @@ struct Validator<'m, 'p> {
 }
 
 impl Validator<'_, '_> {
-    fn slot(&mut self, slot: &Slot, cell: Cell) -> Checked {
+    /// A part that the schema lacks may derive the attribute. So may a known part in the file's own
+    /// schema, if the attribute is one that subtypes derive.
+    fn may_be_derived_elsewhere(&self, slot: &Slot) -> bool {
         let Machine {
             dictionary,
             population,
-            model,
             ..
+        } = *self.machine;
+        let form = population.form(self.instance);
+        let derives = |&other: &AttributeId| {
+            dictionary[other].root == slot.root
+                && matches!(dictionary[other].kind, AttributeKind::Derived(_))
+        };
+        let namesakes = dictionary.attributes_named(dictionary[slot.root].origin.name);
+        form.standing == Standing::PartlyKnown
+            || (population.partial && form.parts.len() > 1 && namesakes.iter().any(derives))
+    }
+
+    fn slot(&mut self, slot: &Slot, cell: Cell) -> Checked {
+        let Machine {
+            dictionary, model, ..
         } = *self.machine;
         match (model.get(cell), slot.derived_by) {
             (Param::Derived, Some(_)) => return Ok(()),
@@ -160,9 +161,7 @@ impl Validator<'_, '_> {
                     self.describe(param)
                 ));
             }
-            (Param::Derived, None)
-                if population.standing(self.instance) == Standing::PartlyKnown =>
-            {
+            (Param::Derived, None) if self.may_be_derived_elsewhere(slot) => {
                 return Ok(());
             }
             (Param::Derived, None) => {
@@ -522,14 +521,11 @@ fn counted(count: i64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-fn holds_select(dictionary: &Dictionary, mut ty: TypeId) -> bool {
-    for _ in 0..16 {
-        let Type::Aggregate(aggregate) = dictionary.base(ty) else {
-            break;
-        };
-        ty = aggregate.element;
-    }
-    dictionary.select(ty).is_some()
+fn holds_select(dictionary: &Dictionary, ty: TypeId) -> bool {
+    let is_select = |defined: DefinedId| dictionary.select(dictionary[defined].ty).is_some();
+    dictionary
+        .levels(ty)
+        .any(|level| matches!(*level, Type::Defined(defined) if is_select(defined)))
 }
 
 /// Whether another schema could add members to a SELECT, or to one inside it.

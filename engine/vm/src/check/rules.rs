@@ -16,11 +16,27 @@ use crate::{Fault, Machine, Standing, Value};
 pub(super) struct Score {
     pub results: Vec<RuleResult>,
     pub counts: FxHashMap<RuleId, Counts>,
+    /// By rule, while a task runs: most outcomes are these, and a table is quicker than a map.
+    holds: Vec<u32>,
     /// For UNIQUE rules: the hash of each instance's values.
     pub keys: Vec<(RuleId, u64, u32)>,
 }
 
 impl Score {
+    /// The score of the rules that `run` records.
+    pub fn of(run: impl FnOnce(&mut Self)) -> Self {
+        let mut score = Self::default();
+        run(&mut score);
+        for (rule, holds) in std::mem::take(&mut score.holds)
+            .into_iter()
+            .enumerate()
+            .filter(|&(_, holds)| holds > 0)
+        {
+            score.counts.entry(RuleId::at(rule)).or_default().holds += u64::from(holds);
+        }
+        score
+    }
+
     /// `None` means that the rule holds.
     #[inline]
     pub fn record(
@@ -30,10 +46,13 @@ impl Score {
         outcome: Option<Outcome>,
         list_undecided: bool,
     ) {
-        let counts = self.counts.entry(rule).or_default();
         let Some(outcome) = outcome else {
-            return counts.holds += 1;
+            if self.holds.len() <= rule.index() {
+                self.holds.resize(rule.index() + 1, 0);
+            }
+            return self.holds[rule.index()] += 1;
         };
+        let counts = self.counts.entry(rule).or_default();
         match outcome {
             Outcome::Undecided => counts.undecided += 1,
             Outcome::Uncertain | Outcome::Failed(_) => counts.not_evaluated += 1,

@@ -93,17 +93,10 @@ pub fn check(population: &Population, request: &Request) -> Result<Results, Faul
         .map(|_| AtomicBool::new(false))
         .collect();
     let (mut scores, mut timings) = in_parallel(population, settings, &tasks, |machine, task| {
-        let mut score = Score::default();
-        match task {
+        let score = Score::of(|score| match task {
             Task::Instances(chunk) => {
                 chunk.clone().for_each(|instance| {
-                    machine.check_instance(
-                        instance,
-                        &plans,
-                        Pass::First(&runaway),
-                        request,
-                        &mut score,
-                    )
+                    machine.check_instance(instance, &plans, Pass::First(&runaway), request, score)
                 });
             }
             &Task::Global(rule) => {
@@ -116,7 +109,7 @@ pub fn check(population: &Population, request: &Request) -> Result<Results, Faul
                     );
                 }
             }
-        }
+        });
         request
             .progress
             .done
@@ -135,7 +128,7 @@ pub fn check(population: &Population, request: &Request) -> Result<Results, Faul
         score.keys.retain(|(rule, ..)| !ran_away(rule));
     }
     let (rerun, more_timings) = in_parallel(population, settings, &again, |_, &rule| {
-        rein_in(population, &plans, rule, request)
+        Score::of(|score| rein_in(population, &plans, rule, request, score))
     });
     scores.extend(rerun);
     timings.extend(more_timings);
@@ -148,11 +141,11 @@ pub fn check(population: &Population, request: &Request) -> Result<Results, Faul
     let groups: Vec<_> = keys.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).collect();
     let batches: Vec<_> = groups.chunks(CHUNK * 8).collect();
     let (repeats, _) = in_parallel(population, settings, &batches, |machine, batch| {
-        let mut score = Score::default();
-        batch
-            .iter()
-            .for_each(|alike| machine.find_repeats(alike, &mut score));
-        score
+        Score::of(|score| {
+            batch
+                .iter()
+                .for_each(|alike| machine.find_repeats(alike, score))
+        })
     });
     scores.extend(repeats);
     if settings.cancel.load(Ordering::Relaxed) {
@@ -163,16 +156,21 @@ pub fn check(population: &Population, request: &Request) -> Result<Results, Faul
 
 /// Runs a rule that ran away once more, alone and in file order. Each time that it runs away its
 /// budget shrinks, so that it cannot take the whole budget on each of a million instances.
-fn rein_in(population: &Population, plans: &Plans, rule: RuleId, request: &Request) -> Score {
+fn rein_in(
+    population: &Population,
+    plans: &Plans,
+    rule: RuleId,
+    request: &Request,
+    score: &mut Score,
+) {
     let mut machine = Machine::new(population, request.settings);
-    let mut score = Score::default();
     let mut first_fault: Option<Fault> = None;
     for instance in 0..population.model().len() as u32 {
         if request.settings.cancel.load(Ordering::Relaxed) {
             break;
         }
         let known = score.results.len();
-        machine.check_instance(instance, plans, Pass::Only(rule), request, &mut score);
+        machine.check_instance(instance, plans, Pass::Only(rule), request, score);
         if let Some(Outcome::Failed(fault)) = score
             .results
             .get_mut(known)
@@ -185,7 +183,6 @@ fn rein_in(population: &Population, plans: &Plans, rule: RuleId, request: &Reque
             *allowed = (*allowed / 2).max(LEAST_STEPS.min(*allowed));
         }
     }
-    score
 }
 
 fn merge(scores: Vec<Score>, timings: Vec<Timing>) -> Results {

@@ -18,6 +18,11 @@ impl Compiler<'_> {
                 .map(|arg| self.as_constant(arg))
                 .collect::<Option<_>>()
                 .map(Constant::Aggregate),
+            Op::Builtin(Builtin::TypeOf)
+                if self.optimize && expr.args[0].op == Op::Literal(Literal::Indeterminate) =>
+            {
+                Some(Constant::EmptySet)
+            }
             Op::Binary(BinaryOp::Add) if self.optimize && expr.ty == Static::of(TypeId::STRING) => {
                 Some(Constant::Literal(Literal::String(
                     self.dictionary.constant_text(expr)?.into(),
@@ -338,6 +343,10 @@ impl Compiler<'_> {
                 return;
             }
             Builtin::SizeOf => return self.size_of(value, to),
+            Builtin::HiIndex => {
+                let value = self.operand(value);
+                return self.emit(I::HiIndex { to, value });
+            }
             Builtin::UsedIn if self.optimize => {
                 if let Some(role) = self.dictionary.constant_text(&args[1]) {
                     let filter = RoleFilter::named(self.dictionary, &role, self.code.hosted);

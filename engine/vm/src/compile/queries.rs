@@ -14,7 +14,7 @@ impl Compiler<'_> {
         };
         let hoisted = self.hoist([condition], &[variable], Effects::NONE);
         let state = self.temporaries(3);
-        self.expr_into(source, state);
+        self.source_into(source, condition, variable, state);
         let mut conjuncts = vec![condition];
         if self.optimize && !self.is_hoisted(condition) {
             conjuncts.clear();
@@ -27,9 +27,16 @@ impl Compiler<'_> {
         }
         let exit = self.label();
         self.each_member(variable, state, enough.is_some(), exit, |this, next| {
-            conjuncts
-                .iter()
-                .for_each(|conjunct| this.jump_if(conjunct, When::NOT_TRUE, next));
+            let by_types = this.optimize
+                && optimize::tests_only_types(this.dictionary, condition, variable)
+                && this.effects(condition).has(Effects::COSTLY);
+            if by_types {
+                this.reject_by_types(condition, variable.into(), next);
+            } else {
+                conjuncts
+                    .iter()
+                    .for_each(|conjunct| this.jump_if(conjunct, When::NOT_TRUE, next));
+            }
             this.emit(match enough {
                 Some(enough) => I::QueryCount {
                     state,
@@ -47,6 +54,57 @@ impl Compiler<'_> {
             from: state.plus(2),
         });
         self.unhoist(hoisted);
+    }
+
+    /// Of an extent, only instances that have the users which the condition asks for are fetched.
+    fn source_into(&mut self, source: &Expr, condition: &Expr, member: VariableId, to: Reg) {
+        if self.optimize
+            && let Op::Extent(entity) = source.op
+            && let Some(roles) =
+                optimize::required_roles(self.program, condition, member, self.code.hosted)
+        {
+            let site = super::push(&mut self.code.role_lists, roles);
+            return self.emit(I::UsedExtent { to, entity, site });
+        }
+        self.expr_into(source, to);
+    }
+
+    fn reject_by_types(&mut self, condition: &Expr, variable: Reg, next: Label) {
+        let (site, keep) = (self.code.rejections as u32, self.label());
+        self.code.rejections += 1;
+        self.emit(I::SkipRejected {
+            variable,
+            site,
+            target: next,
+        });
+        self.jump_if(condition, When::TRUE, keep);
+        self.emit(I::NoteRejected { variable, site });
+        self.emit(I::Jump { target: next });
+        self.place_label(keep);
+    }
+
+    /// Runs `body` on each member of `source`. A QUERY that only filters is not built.
+    pub(super) fn for_each(&mut self, source: &Expr, member: VariableId, body: &[Stmt]) {
+        let (source, filter) = match (&source.op, &*source.args) {
+            (&Op::Query(variable), [inner, condition])
+                if inner.builtin(Builtin::UsedIn).is_some() =>
+            {
+                (inner, Some((variable, condition)))
+            }
+            _ => (source, None),
+        };
+        let (state, exit) = (self.temporaries(3), self.label());
+        self.expr_into(source, state);
+        self.each_member(member, state, true, exit, |this, next| {
+            if let Some((variable, condition)) = filter {
+                this.emit(I::Copy {
+                    to: variable.into(),
+                    from: Reg::from(member).into(),
+                });
+                this.jump_if(condition, When::NOT_TRUE, next);
+            }
+            this.block(body);
+        });
     }
 
     fn each_member(

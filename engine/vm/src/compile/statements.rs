@@ -37,7 +37,10 @@ impl Compiler<'_> {
                 actions,
                 otherwise,
             } => self.case(selector, actions, otherwise),
-            StmtKind::Repeat(repeat) => self.repeat(statement, repeat),
+            StmtKind::Repeat(repeat) => match optimize::as_for_each(repeat) {
+                Some((source, member)) => self.for_each(source, member, &repeat.body),
+                None => self.repeat(statement, repeat),
+            },
             StmtKind::Call {
                 procedure,
                 arguments,

@@ -142,18 +142,19 @@ impl<'p> Machine<'p> {
     }
 
     fn has_computed_start(&self, ty: TypeId) -> bool {
-        let levels = std::iter::successors(Some(ty), |&ty| match self.dictionary.base(ty) {
-            Type::Aggregate(aggregate) => Some(aggregate.element),
-            _ => None,
-        });
-        levels.take(u8::MAX.into()).any(|ty| {
-            let aggregate = self.program.facts(ty).aggregate;
-            aggregate.kind == AggregateKind::Array
-                && matches!(aggregate.bounds, Some((Bound::Computed(_), _)))
+        self.dictionary.levels(ty).any(|level| {
+            matches!(
+                level,
+                Type::Aggregate(AggregateType {
+                    kind: AggregateKind::Array,
+                    bounds: Some((Bound::Computed(_), _)),
+                    ..
+                })
+            )
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn read_site(
         &mut self,
         owner: &Value,
@@ -167,7 +168,7 @@ impl<'p> Machine<'p> {
         self.read(owner, access)
     }
 
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, owner: &Value, access: Access) -> Result<Read, Fault> {
         Ok(Read::Value(match access {
             Access::Parameter { position, ty } => self.parameter(owner, position, ty),
@@ -184,19 +185,14 @@ impl<'p> Machine<'p> {
         Value::Unset
     }
 
-    #[inline]
+    #[inline(always)]
     fn parameter(&mut self, owner: &Value, position: u32, ty: TypeId) -> Value {
         match *owner {
             Value::Instance(instance) if !self.population.is_spoiled(instance, position) => {
                 let cell = self.model.params(instance)[position as usize];
                 match self.population.read(cell, ty) {
-                    // A part that the schema lacks may derive the attribute.
-                    Some(Value::Unset)
-                        if self.population.standing(instance) != Standing::Known
-                            && cell != exvm_model::Cell::UNSET =>
-                    {
-                        self.unknowable()
-                    }
+                    // It is `*` for a reason that the schema lacks, or could not be read.
+                    Some(Value::Unset) if cell != exvm_model::Cell::UNSET => self.unknowable(),
                     Some(value) => value,
                     None => self.unknowable(),
                 }

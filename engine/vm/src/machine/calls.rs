@@ -39,11 +39,14 @@ impl Machine<'_> {
         self.tainted = false;
         self.budget.restart(self.settings.limits.memory);
         let mut stack = std::mem::take(&mut self.stack);
-        if stack.len() < code.code.registers {
-            stack.resize(code.code.registers, Value::Unset);
-        }
+        make_room(&code, 0, &mut stack);
+        clear(
+            stack
+                .get_mut(arguments.len()..code.code.parameters)
+                .unwrap_or_default(),
+        );
         for (register, argument) in stack.iter_mut().zip(arguments).take(code.code.parameters) {
-            *register = argument.clone();
+            register.set(argument.clone());
         }
         let started = self.settings.profile.then(|| {
             self.clock = Instant::now();
@@ -85,7 +88,7 @@ impl Machine<'_> {
                     } else {
                         0
                     };
-                    stack[base + kept..base + code.code.registers].fill_with(Value::default);
+                    clear(&mut stack[base + kept..base + code.code.registers]);
                     let (Some(frame), Some(caller)) = (self.frames.pop(), self.frames.last())
                     else {
                         return Ok(value);
@@ -93,7 +96,7 @@ impl Machine<'_> {
                     (code, base, resume) = (caller.code.clone(), caller.base, caller.resume);
                     self.remember(&frame, &value);
                     self.tainted |= frame.caller_tainted;
-                    stack[frame.result] = value;
+                    stack[frame.result].set(value);
                 }
                 Exit::Call {
                     callee,
@@ -225,5 +228,12 @@ fn make_room(callee: &Loaded, base: usize, stack: &mut Vec<Value>) {
     if stack.len() < base + code.registers {
         stack.resize(base + code.registers, Value::Unset);
     }
-    stack[base + code.parameters..base + code.variables].fill_with(Value::default);
+    clear(&mut stack[base + code.parameters..base + code.variables]);
+}
+
+#[inline(always)]
+fn clear(registers: &mut [Value]) {
+    for register in registers {
+        register.set(Value::Unset);
+    }
 }

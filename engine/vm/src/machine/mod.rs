@@ -18,6 +18,7 @@ use std::time::Duration;
 
 use exvm_model::{ListId, Model};
 use exvm_schema::*;
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
 pub use self::probe::Probe;
@@ -67,6 +68,8 @@ pub(crate) struct Loaded {
     /// For each attribute site, the form that it last met.
     accesses: Vec<Cell<(u32, attributes::Access)>>,
     constructs: Vec<OnceCell<attributes::Blueprint>>,
+    /// For each site, the forms whose instances fail its condition.
+    rejected: Vec<RefCell<FixedBitSet>>,
     memo: RefCell<memo::Table>,
     joins: RefCell<FxHashMap<u32, joins::Join>>,
     calls: Cell<u64>,
@@ -221,6 +224,7 @@ impl<'p> Machine<'p> {
                 code.attributes.len()
             ],
             constructs: vec![OnceCell::new(); code.constructs.len()],
+            rejected: vec![RefCell::default(); code.rejections],
             memo: RefCell::default(),
             joins: RefCell::default(),
             calls: Cell::default(),
@@ -254,14 +258,13 @@ fn constant_value(constant: &Constant) -> Value {
         Constant::Aggregate(members) => {
             Value::aggregate(AggregateKind::Any, members.iter().map(constant_value))
         }
+        Constant::EmptySet => Value::aggregate(AggregateKind::Set, []),
         Constant::Literal(Literal::Indeterminate) => Value::Unset,
         Constant::Literal(Literal::Logical(value)) => Value::logical(*value),
         Constant::Literal(Literal::Integer(value)) => Value::integer(*value),
         Constant::Literal(Literal::Real(value)) => Value::real(*value),
-        Constant::Literal(Literal::String(text)) => Value::string(text.clone()),
-        Constant::Literal(Literal::Binary(bits)) => {
-            Value::Binary(Text::new(bits.clone()), Tag::NONE)
-        }
+        Constant::Literal(Literal::String(text)) => Value::string(&**text),
+        Constant::Literal(Literal::Binary(bits)) => Value::Binary(Text::new(&**bits), Tag::NONE),
         Constant::Literal(Literal::Item(item, defined)) => Value::Item(*item, Tag::of(*defined)),
     }
 }

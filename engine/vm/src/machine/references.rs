@@ -1,6 +1,9 @@
 //! USEDIN, ROLESOF and inverse attributes, all from the model's one reverse index.
 
+use exvm_model::Param;
 use exvm_schema::*;
+
+use smallvec::SmallVec;
 
 use super::Machine;
 use crate::bytecode::RoleFilter;
@@ -98,17 +101,59 @@ impl Machine<'_> {
     }
 
     fn collect_users(&mut self, instance: u32, filter: RoleFilter, kind: AggregateKind) -> Value {
-        let (mut users, mut last) = (Aggregate::new(kind), None);
+        let mut users: SmallVec<[u32; HUB]> = SmallVec::new();
         self.each_user(instance, filter, |user| {
-            if last.replace(user) != Some(user) || kind != AggregateKind::Set {
-                users.push_indexed(Value::Instance(user));
+            if kind != AggregateKind::Set || users.last() != Some(&user) {
+                users.push(user);
             }
         });
-        if last.is_none() {
+        if users.is_empty() {
             self.empty(kind)
         } else {
-            users.into()
+            Aggregate::of_instances(kind, &users)
         }
+    }
+
+    /// The instances of `entity` that are used in one of the roles, found from the users' side.
+    pub(super) fn used_extent(&mut self, entity: EntityId, roles: &[Role]) -> Result<Value, Fault> {
+        let population = self.population;
+        // A user that cannot be read casts a doubt, which only asking each instance reveals.
+        if population.has_gaps
+            || population
+                .forms
+                .iter()
+                .any(|form| form.standing == Standing::Unreadable)
+        {
+            return Ok(self.extent(entity));
+        }
+        let (mut cells, mut used) = (Vec::new(), Vec::new());
+        for role in roles {
+            for user in population.extent(role.entity) {
+                let position = population
+                    .form(user)
+                    .attributes
+                    .iter()
+                    .position(|&given| given == Some(role.attribute));
+                cells.extend(position.map(|position| self.model.params(user)[position]));
+            }
+        }
+        while let Some(cell) = cells.pop() {
+            self.spend(1)?;
+            match self.model.get(cell) {
+                Param::Reference(instance) if population.layout(instance).has(entity) => {
+                    used.push(instance)
+                }
+                Param::List(list) => cells.extend(self.model.list(list)),
+                Param::Typed(_, inner) => cells.push(inner),
+                _ => {}
+            }
+        }
+        used.sort_unstable();
+        used.dedup();
+        Ok(Value::aggregate(
+            AggregateKind::Set,
+            used.into_iter().map(Value::Instance),
+        ))
     }
 
     pub(crate) fn roles_of(&mut self, value: &Value, hosted: bool) -> Result<Value, Fault> {

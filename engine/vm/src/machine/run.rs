@@ -49,6 +49,12 @@ impl Machine<'_> {
                 stack[base + $register.0 as usize]
             };
         }
+        macro_rules! put {
+            ($register:expr, $value:expr) => {{
+                let value = $value;
+                reg!($register).set(value)
+            }};
+        }
         macro_rules! get {
             ($operand:expr) => {
                 if $operand.0 & Operand::CONSTANT == 0 {
@@ -72,12 +78,11 @@ impl Machine<'_> {
         }
         macro_rules! arithmetic {
             ($op:ident, $checked:ident, $operator:tt, $to:expr, $left:expr, $right:expr) => {
-                reg!($to) = match ($left, $right) {
+                put!($to, match ($left, $right) {
                     (Value::Real(a, _), Value::Real(b, _)) if (a $operator b).is_finite() => Value::real(a $operator b),
                     (Value::Integer(a, _), Value::Integer(b, _)) => Value::integer(a.$checked(*b).ok_or(Fault::Overflow)?),
                     (left, right) => self.binary(BinaryOp::$op, left, right)?,
-                }
-            };
+                })};
         }
         macro_rules! call {
             ($unit:expr, $first:expr, $to:expr) => {{
@@ -98,14 +103,21 @@ impl Machine<'_> {
             let instruction = instructions[next];
             next += 1;
             match instruction {
-                I::Copy { to, from } => reg!(to) = get!(from).clone(),
-                I::Move { to, from } => reg!(to) = take(&mut reg!(from)),
+                I::Copy { to, from } => put!(to, get!(from).clone()),
+                I::Move { to, from } => put!(to, take(&mut reg!(from))),
                 I::Instance { to, site } => {
                     let id = code.instances[site as usize];
-                    reg!(to) =
-                        Value::Instance(self.model.index_of(id).ok_or(Fault::NoSuchInstance(id))?);
+                    put!(
+                        to,
+                        Value::Instance(self.model.index_of(id).ok_or(Fault::NoSuchInstance(id))?)
+                    );
                 }
-                I::Extent { to, entity } => reg!(to) = self.extent(entity),
+                I::Extent { to, entity } => put!(to, self.extent(entity)),
+
+                I::UsedExtent { to, entity, site } => put!(
+                    to,
+                    self.used_extent(entity, &code.role_lists[site as usize])?
+                ),
 
                 I::Add { to, left, right } => {
                     arithmetic!(Add, checked_add, +, to, get!(left), get!(right))
@@ -121,23 +133,26 @@ impl Machine<'_> {
                     to,
                     left,
                     right,
-                } => reg!(to) = self.binary(op, get!(left), get!(right))?,
+                } => put!(to, self.binary(op, get!(left), get!(right))?),
                 I::Append { to, right } if matches!(reg!(to), Value::Aggregate(..)) => {
                     let left = take(&mut reg!(to));
-                    reg!(to) = self.union(left, get!(right))?;
+                    put!(to, self.union(left, get!(right))?);
                 }
                 I::Append { to, right } => {
                     arithmetic!(Add, checked_add, +, to, &reg!(to), get!(right))
                 }
-                I::Unary { op, to, value } => reg!(to) = crate::ops::unary(op, get!(value))?,
+                I::Unary { op, to, value } => put!(to, crate::ops::unary(op, get!(value))?),
                 I::Interval {
                     low_inclusive,
                     high_inclusive,
                     to,
                     first,
                 } => {
-                    reg!(to) = Value::logical(
-                        self.interval(&sequence!(first, 3), [low_inclusive, high_inclusive])?,
+                    put!(
+                        to,
+                        Value::logical(
+                            self.interval(&sequence!(first, 3), [low_inclusive, high_inclusive])?,
+                        )
                     );
                 }
                 I::Builtin {
@@ -146,50 +161,75 @@ impl Machine<'_> {
                     first,
                     second,
                 } => {
-                    reg!(to) = self.builtin(function, get!(first), get!(second), code.hosted)?;
+                    put!(
+                        to,
+                        self.builtin(function, get!(first), get!(second), code.hosted)?
+                    );
                 }
                 I::SizeOf { to, value } => {
-                    reg!(to) = self
-                        .size(get!(value))
-                        .map_or(Value::Unset, |size| Value::integer(size as i64));
+                    put!(
+                        to,
+                        self.size(get!(value))
+                            .map_or(Value::Unset, |size| Value::integer(size as i64))
+                    );
+                }
+                I::HiIndex { to, value } => {
+                    let value = get!(value);
+                    let high = self
+                        .size(value)
+                        .and_then(|size| self.low_index(value).checked_add(size as i64 - 1));
+                    put!(to, high.map_or(Value::Unset, Value::integer));
                 }
                 I::UsedIn { to, value, site } => {
-                    reg!(to) =
-                        self.used_in(get!(value), code.roles[site as usize], AggregateKind::Bag)?;
+                    put!(
+                        to,
+                        self.used_in(get!(value), code.roles[site as usize], AggregateKind::Bag)?
+                    );
                 }
                 I::IsA { to, value, site } => {
-                    reg!(to) = Value::boolean(
-                        self.count_types(get!(value), &code.type_tests[site as usize]) > 0,
+                    put!(
+                        to,
+                        Value::boolean(
+                            self.count_types(get!(value), &code.type_tests[site as usize]) > 0,
+                        )
                     );
                 }
                 I::CountTypes { to, value, site } => {
-                    reg!(to) = Value::integer(
-                        self.count_types(get!(value), &code.type_tests[site as usize]) as i64,
+                    put!(
+                        to,
+                        Value::integer(
+                            self.count_types(get!(value), &code.type_tests[site as usize]) as i64,
+                        )
                     );
                 }
 
                 I::Attribute { to, owner, site } => {
                     match self.read_site(get!(owner), loaded, site as usize)? {
-                        Read::Value(value) => reg!(to) = value,
+                        Read::Value(value) => put!(to, value),
                         Read::Call(unit) => {
                             stack[base + code.registers] = get!(owner).clone();
                             call!(unit, code.registers, to);
                         }
                     }
                 }
-                I::Group { to, owner, entity } => reg!(to) = self.group(get!(owner), entity),
-                I::Part { to, owner, entity } => reg!(to) = self.part(get!(owner), entity)?,
-                I::Index { to, value, index } => reg!(to) = self.index(get!(value), get!(index))?,
+                I::Group { to, owner, entity } => put!(to, self.group(get!(owner), entity)),
+                I::Part { to, owner, entity } => put!(to, self.part(get!(owner), entity)?),
+                I::Index { to, value, index } => put!(to, self.index(get!(value), get!(index))?),
                 I::Slice { to, first } => {
-                    reg!(to) =
+                    put!(
+                        to,
                         self.slice(&reg!(first), &reg!(first.plus(1)), &reg!(first.plus(2)))?
+                    )
                 }
                 I::Construct { to, first, site } => {
-                    reg!(to) = self.construct(
-                        loaded,
-                        site as usize,
-                        &mut stack[base + first.0 as usize..],
-                    )?;
+                    put!(
+                        to,
+                        self.construct(
+                            loaded,
+                            site as usize,
+                            &mut stack[base + first.0 as usize..],
+                        )?
+                    );
                 }
                 I::Aggregate { to, first, count } => {
                     let mut aggregate = Aggregate::new(AggregateKind::Any);
@@ -198,11 +238,11 @@ impl Machine<'_> {
                         .for_each(|member| aggregate.push(take(member)));
                     self.budget.steps += 1;
                     self.check_nesting(aggregate.contents.depth)?;
-                    reg!(to) = aggregate.into();
+                    put!(to, aggregate.into());
                 }
                 I::Push { to, value, count } => {
                     let aggregate = take(&mut reg!(to));
-                    reg!(to) = self.push_repeated(aggregate, get!(value), get!(count))?;
+                    put!(to, self.push_repeated(aggregate, get!(value), get!(count))?);
                 }
 
                 I::Adopt {
@@ -219,24 +259,27 @@ impl Machine<'_> {
                     self.rebound(&mut reg!(value), depth, low, high)?;
                 }
                 I::Prepare { value, ty } if reg!(value).is_unset() => {
-                    reg!(value) = self.blank(ty)?
+                    put!(value, self.blank(ty)?)
                 }
                 I::Prepare { .. } => {}
                 I::TakeIndex { to, owner, index } => {
                     let index = get!(index).whole();
-                    reg!(to) = self.exchange_member(&mut reg!(owner), index, None)?;
+                    put!(to, self.exchange_member(&mut reg!(owner), index, None)?);
                 }
                 I::SetIndex { owner, index, from } => {
                     let (index, member) = (get!(index).whole(), take(&mut reg!(from)));
                     self.exchange_member(&mut reg!(owner), index, Some(member))?;
                 }
                 I::TakeAttribute { to, owner, site } => {
-                    reg!(to) = self.exchange_attribute(
-                        &mut reg!(owner),
-                        loaded,
-                        site as usize,
-                        Value::Unset,
-                    )?;
+                    put!(
+                        to,
+                        self.exchange_attribute(
+                            &mut reg!(owner),
+                            loaded,
+                            site as usize,
+                            Value::Unset,
+                        )?
+                    );
                 }
                 I::SetAttribute { owner, site, from } => {
                     let value = take(&mut reg!(from));
@@ -292,7 +335,7 @@ impl Machine<'_> {
                     body,
                 } => {
                     if let Some(value) = advance_repeat(&mut sequence!(state, 3)) {
-                        reg!(variable) = value;
+                        put!(variable, value);
                         self.step(stack)?;
                         next = body.0 as usize;
                     }
@@ -309,12 +352,14 @@ impl Machine<'_> {
                 } => {
                     let position = position(&reg!(state.plus(1)));
                     if let Some(member) = self.member(&reg!(state), position) {
-                        reg!(variable) = member;
-                        reg!(state.plus(1)) = Value::integer(position as i64 + 1);
+                        put!(variable, member);
+                        if let Value::Integer(position, _) = &mut reg!(state.plus(1)) {
+                            *position += 1;
+                        }
                         self.step(stack)?;
                         next = body.0 as usize;
                     } else {
-                        reg!(state) = Value::Unset;
+                        put!(state, Value::Unset);
                     }
                 }
                 I::QueryKeep { state, variable } => {
@@ -343,6 +388,29 @@ impl Machine<'_> {
                     }
                 }
 
+                I::SkipRejected {
+                    variable,
+                    site,
+                    target,
+                } => {
+                    let rejected = |form| {
+                        loaded.rejected[site as usize]
+                            .borrow()
+                            .contains(form as usize)
+                    };
+                    jump_if!(self.form_of(&reg!(variable)).is_some_and(rejected), target);
+                }
+                I::NoteRejected { variable, site } => {
+                    // The test of an instance that is not understood must taint each evaluation anew.
+                    if let Some(form) = self.form_of(&reg!(variable))
+                        && self.form(form).standing == crate::Standing::Known
+                    {
+                        loaded.rejected[site as usize]
+                            .borrow_mut()
+                            .grow_and_insert(form as usize);
+                    }
+                }
+
                 I::JoinStart { state, scan, probe } => {
                     next = self
                         .start_join(loaded, next as u32 - 1, &reg!(state), scan, probe)
@@ -367,7 +435,7 @@ impl Machine<'_> {
                 I::JoinFinish { start } => {
                     // The loop that built the index has let go of the source.
                     if let I::JoinStart { state, .. } = instructions[start.0 as usize] {
-                        reg!(state) = self.finish_join(loaded, start);
+                        put!(state, self.finish_join(loaded, start));
                     }
                 }
                 I::JoinProbe {
@@ -380,7 +448,7 @@ impl Machine<'_> {
                 }
                 I::Restrict { state, candidates } => {
                     if let Some(narrowed) = self.restrict(&reg!(state), get!(candidates))? {
-                        reg!(state) = narrowed;
+                        put!(state, narrowed);
                     }
                 }
 
@@ -395,7 +463,7 @@ impl Machine<'_> {
     }
 
     /// Answers a call from memory if it can. Otherwise gives what is needed to make it.
-    #[inline]
+    #[inline(always)]
     fn recall(
         &mut self,
         unit: Unit,
@@ -413,19 +481,19 @@ impl Machine<'_> {
         };
         self.tainted |= tainted;
         self.budget.steps += 1;
-        registers[to] = value;
+        registers[to].set(value);
         None
     }
 
     /// Over an ARRAY the result keeps every slot, so even its size is known at once.
-    #[inline]
+    #[inline(always)]
     fn start_query(&mut self, state: &mut [Value], counting: bool) -> Result<bool, Fault> {
         let (Some(kind), Some(size)) = (self.kind(&state[0]), self.size(&state[0])) else {
             state[2] = Value::Unset;
             return Ok(false);
         };
-        state[1] = Value::integer(0);
-        state[2] = match (kind, counting) {
+        state[1].set(Value::integer(0));
+        let result = match (kind, counting) {
             (AggregateKind::Array, true) => Value::integer(size as i64),
             (_, true) => Value::integer(0),
             (AggregateKind::Array, false) => {
@@ -437,7 +505,8 @@ impl Machine<'_> {
             }
             _ => self.empty(kind),
         };
-        Ok(true)
+        state[2].set(result);
+        Ok(size > 0)
     }
 }
 
@@ -452,6 +521,12 @@ fn position(register: &Value) -> usize {
 /// Makes the three controls all integers or all reals. The body is not run if one is no number.
 #[inline]
 fn start_repeat(state: &mut [Value]) -> Result<bool, Fault> {
+    if matches!(
+        state,
+        [Value::Integer(..), Value::Integer(..), Value::Integer(1, _)]
+    ) {
+        return Ok(true);
+    }
     if state.iter().any(|control| control.number().is_none()) {
         return Ok(false);
     }
@@ -489,7 +564,7 @@ fn advance_repeat(state: &mut [Value]) -> Option<Value> {
             } else {
                 value >= bound
             };
-            state[0] = value.checked_add(by).map_or(Value::Unset, Value::integer);
+            state[0].set(value.checked_add(by).map_or(Value::Unset, Value::integer));
             within.then_some(Value::Integer(value, Tag::NONE))
         }
         [

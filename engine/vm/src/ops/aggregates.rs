@@ -74,6 +74,21 @@ impl Machine<'_> {
         if right.is_unset() {
             return Ok(Value::Unset);
         }
+        // Sharing what does not change lets a whole subtree of a model have one set between them.
+        if let (Value::Aggregate(a, Tag::NONE), Value::Aggregate(b, _)) = (&left, right)
+            && a.kind == Set
+        {
+            if Rc::ptr_eq(a, b)
+                || (b.members().is_empty()
+                    && a.contents.depth == 0
+                    && a.declared == TypeId::GENERIC)
+            {
+                return Ok(left);
+            }
+            if a.members().is_empty() && a.declared == TypeId::GENERIC && b.kind == Set {
+                return Ok(Value::Aggregate(b.clone(), Tag::NONE));
+            }
+        }
         let is_member = left.is_aggregate() && self.is_member_for(right, &left);
         if !left.is_aggregate() {
             left = Value::aggregate(Any, [left]);
@@ -97,18 +112,6 @@ impl Machine<'_> {
         if is_member {
             self.add_to(&mut left, right.clone(), element)?;
             return Ok(left);
-        }
-        // Sharing what does not change lets a whole subtree of a model have one set between them.
-        match (&left, right) {
-            (Value::Aggregate(a, _), Value::Aggregate(b, _)) if kind == Set && Rc::ptr_eq(a, b) => {
-                return Ok(left);
-            }
-            (Value::Aggregate(a, _), Value::Aggregate(b, _))
-                if a.members().is_empty() && a.declared == TypeId::GENERIC && b.kind == kind =>
-            {
-                return Ok(Value::Aggregate(b.clone(), Tag::NONE));
-            }
-            _ => {}
         }
         let count = self.size(right).unwrap_or(0);
         self.allocate_members(self.size(&left).unwrap_or(0) + count, count)?;

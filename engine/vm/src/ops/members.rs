@@ -20,7 +20,7 @@ fn widen(hash: u32) -> u64 {
 
 impl Machine<'_> {
     /// The number of members, if the value is an aggregate.
-    #[inline]
+    #[inline(always)]
     pub fn size(&self, value: &Value) -> Option<usize> {
         match value {
             Value::Stored(list, ..) => Some(self.model.list(*list).len()),
@@ -49,7 +49,7 @@ impl Machine<'_> {
     }
 
     /// The member at a position counted from 0.
-    #[inline]
+    #[inline(always)]
     pub fn member(&mut self, value: &Value, position: usize) -> Option<Value> {
         match value {
             Value::Aggregate(aggregate, _) => aggregate.members().get(position).cloned(),
@@ -71,7 +71,7 @@ impl Machine<'_> {
             .collect()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn index(&mut self, value: &Value, index: &Value) -> Result<Value, Fault> {
         if matches!(value, Value::String(..) | Value::Binary(..)) {
             return self.slice(value, index, index);

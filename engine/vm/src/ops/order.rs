@@ -46,7 +46,7 @@ pub(super) fn order_simple(left: &Value, right: &Value) -> Option<Ordering> {
 }
 
 impl Machine<'_> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn compare(
         &mut self,
         op: BinaryOp,

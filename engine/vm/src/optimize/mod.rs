@@ -1,6 +1,7 @@
 //! Recognises, by shape alone, the code that makes published schemas slow.
 
 mod effects;
+mod filters;
 mod patterns;
 mod reachability;
 mod synthesis;
@@ -8,8 +9,10 @@ mod witnesses;
 
 pub(crate) use effects::{EffectTable, Effects};
 use exvm_schema::{Routine, RoutineId};
+pub(crate) use filters::{required_roles, tests_only_types};
 pub(crate) use patterns::*;
 pub(crate) use reachability::shortcut;
+pub(crate) use synthesis::as_for_each;
 pub(crate) use witnesses::witness_call;
 
 use crate::Program;

@@ -283,8 +283,7 @@ impl Builder {
             .into_iter()
             .map(|term| append(set, term))
             .collect();
-        let statements = self.for_each(source, next, body);
-        self.routine.body.extend(statements);
+        self.routine.body.push(for_each(source, next, body));
     }
 
     fn start_set(like: &Routine) -> (Self, VariableId) {

@@ -113,30 +113,34 @@ impl Builder {
             })))
         })
     }
+}
 
-    /// Runs `body` with `member` set to each member of `source`.
-    pub fn for_each(&mut self, source: Expr, member: VariableId, body: Vec<Stmt>) -> Vec<Stmt> {
-        let (held, index) = (self.fresh(), self.fresh());
-        let bound = |function| expr(Op::Builtin(function), [variable(held)]);
-        let counter = Counter {
-            variable: index,
-            from: bound(Builtin::LoIndex),
-            to: bound(Builtin::HiIndex),
-            by: None,
-        };
-        let fetch = assign(member, expr(Op::Index, [variable(held), variable(index)]));
-        let body = std::iter::once(fetch).chain(body).collect();
-        let repeat = Repeat {
-            counter: Some(counter),
-            while_condition: None,
-            until_condition: None,
-            body,
-        };
-        vec![
-            assign(held, source),
-            statement(StmtKind::Repeat(Box::new(repeat))),
-        ]
-    }
+/// Runs `body` with `member` set to each member of `source`.
+///
+/// EXPRESS has no such statement. It is a REPEAT up to a repetition, which no source text can give.
+pub(super) fn for_each(source: Expr, member: VariableId, body: Vec<Stmt>) -> Stmt {
+    let counter = Counter {
+        variable: member,
+        from: source,
+        to: expr(Op::Repetition, []),
+        by: None,
+    };
+    let repeat = Repeat {
+        counter: Some(counter),
+        while_condition: None,
+        until_condition: None,
+        body,
+    };
+    statement(StmtKind::Repeat(Box::new(repeat)))
+}
+
+/// The source and the member of a loop made by [`for_each`].
+pub(crate) fn as_for_each(repeat: &Repeat) -> Option<(&Expr, VariableId)> {
+    let counter = repeat
+        .counter
+        .as_ref()
+        .filter(|counter| counter.to.op == Op::Repetition)?;
+    Some((&counter.from, counter.variable))
 }
 
 /// An empty SET: `TYPEOF(?)` is the one way to write it that needs no declared type.

@@ -175,6 +175,9 @@ impl Deriver<'_> {
         use BinaryOp::*;
         let sought = self.sought;
         let is_sought = |expr: &Expr| expr.variable() == Some(sought);
+        if test.op == Op::Literal(Literal::Logical(Logical::False)) {
+            return Some(Vec::new());
+        }
         if !test.mentions(sought) {
             let then = vec![statement(StmtKind::Return(None))];
             return Some(vec![statement(StmtKind::If {
@@ -210,7 +213,7 @@ impl Deriver<'_> {
         match (&tested.op, &*tested.args) {
             (&Op::Query(member), [source, condition]) if !source.mentions(sought) => {
                 let body = self.note(condition)?;
-                Some(self.builder.for_each(source.clone(), member, body))
+                Some(vec![for_each(source.clone(), member, body)])
             }
             (Op::Binary(BinaryOp::Multiply), [users, inverse] | [inverse, users])
                 if !users.mentions(sought) =>
@@ -221,7 +224,7 @@ impl Deriver<'_> {
                     args: [variable(user)].into(),
                     ..forward
                 })?;
-                Some(self.builder.for_each(users.clone(), user, body))
+                Some(vec![for_each(users.clone(), user, body)])
             }
             _ => None,
         }
