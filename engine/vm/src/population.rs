@@ -102,10 +102,24 @@ impl Population {
                 Named::Defined(_) => None,
             }
         };
+        // A pack can name an entity that the schema lacks by declaring it with nothing inside.
+        let stand_in = |keyword: Keyword| {
+            let Item::Entity(entity) = dictionary.lookup(model.keyword(keyword))? else {
+                return None;
+            };
+            let Entity {
+                origin,
+                attributes,
+                supertypes,
+                ..
+            } = &dictionary[entity];
+            let ad_hoc = dictionary[origin.schema].purpose == Purpose::Pack { ad_hoc: true };
+            (ad_hoc && attributes.is_empty() && supertypes.is_empty()).then_some(entity)
+        };
         let mut forms: Vec<Form> = model
             .shapes()
             .iter()
-            .map(|shape| form(&program, shape, entity))
+            .map(|shape| form(&program, shape, entity, stand_in))
             .collect();
         let foreign = forms.len() as u32;
         forms.push(Form::blank(Standing::Unknown, program.layout([])));
@@ -276,7 +290,12 @@ impl Population {
     }
 }
 
-fn form(program: &Program, shape: &Shape, entity: impl Fn(Keyword) -> Option<EntityId>) -> Form {
+fn form(
+    program: &Program,
+    shape: &Shape,
+    entity: impl Fn(Keyword) -> Option<EntityId>,
+    stand_in: impl Fn(Keyword) -> Option<EntityId>,
+) -> Form {
     let dictionary = program.dictionary();
     let parts: Vec<Option<EntityId>> = shape
         .parts
@@ -300,7 +319,11 @@ fn form(program: &Program, shape: &Shape, entity: impl Fn(Keyword) -> Option<Ent
         _ if parts.contains(&None) => Standing::PartlyKnown,
         _ => Standing::Known,
     };
-    let mut form = Form::blank(standing, program.layout(parts.iter().flatten().copied()));
+    let entities = parts
+        .iter()
+        .zip(&shape.parts)
+        .filter_map(|(entity, part)| entity.or_else(|| stand_in(part.keyword)));
+    let mut form = Form::blank(standing, program.layout(entities));
     if matches!(standing, Standing::Known | Standing::PartlyKnown) {
         for (part, entity) in shape.parts.iter().zip(&parts) {
             match entity {

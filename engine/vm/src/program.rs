@@ -170,10 +170,6 @@ impl Program {
         self.tag_types[defined.index()].get_or_init(chain)
     }
 
-    pub(crate) fn unit_count(&self) -> usize {
-        self.code[0].len()
-    }
-
     /// The id by which rewritten code calls a variant of a routine.
     pub(crate) fn variant(&self, routine: RoutineId, variant: Variant) -> RoutineId {
         RoutineId::at(variant.number() * self.dictionary.routines.len() + routine.index())

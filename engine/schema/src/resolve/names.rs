@@ -17,6 +17,24 @@ impl<'a> Resolver<'a> {
         self.item(self.dictionary.symbol(self.written(name))?)
     }
 
+    /// Several editions of published schemas name a supertype that they import only implicitly.
+    fn item_or_supertype(&self, name: Span) -> Option<Item> {
+        self.item_written(name).or_else(|| {
+            let (dictionary, symbol) =
+                (self.dictionary, self.dictionary.symbol(self.written(name))?);
+            let visible = dictionary[self.setting.context?.schema].scope.values();
+            let mut supertypes = visible.flat_map(|item| match *item {
+                Item::Entity(entity) => {
+                    &dictionary[entity].lineage[..dictionary[entity].lineage.len() - 1]
+                }
+                _ => &[],
+            });
+            supertypes
+                .find(|&&entity| dictionary[entity].origin.name == symbol)
+                .map(|&entity| Item::Entity(entity))
+        })
+    }
+
     pub(super) fn item_names(&self, wanted: impl Fn(Item) -> bool) -> Vec<&'a str> {
         let dictionary = self.dictionary;
         match self.setting.context {
@@ -224,7 +242,7 @@ impl<'a> Resolver<'a> {
                 Err(error) => self.fail(error),
             };
         }
-        match self.item_written(name) {
+        match self.item_or_supertype(name) {
             Some(Item::Routine(routine)) if dictionary[routine].kind == RoutineKind::Function => {
                 self.call_routine(routine, args, name, span)
             }
@@ -336,7 +354,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn group(&mut self, owner: Expr, name: Span, span: Span) -> Expr {
-        match self.item_written(name) {
+        match self.item_or_supertype(name) {
             Some(Item::Entity(entity)) => node(
                 Op::Group(entity),
                 [owner],

@@ -122,7 +122,7 @@ impl<'p> Machine<'p> {
             tainted: false,
             stack: Vec::new(),
             frames: Vec::new(),
-            loaded: vec![None; program.unit_count()],
+            loaded: Vec::new(),
             probes: FxHashMap::default(),
             built_forms: Vec::new(),
             built_form_of: FxHashMap::default(),
@@ -159,9 +159,15 @@ impl<'p> Machine<'p> {
     ) -> Vec<Result<Value, Fault>> {
         let code = crate::compile::routine(self.program, routine, self.settings.optimize, false);
         let code = self.prepare(Arc::new(code), None);
-        rows.into_iter()
-            .map(|arguments| self.start(code.clone(), arguments, &mut |_, _| {}))
-            .collect()
+        let mut tainted = false;
+        let results = rows.into_iter().map(|arguments| {
+            let result = self.start(code.clone(), arguments, &mut |_, _| {});
+            tainted |= self.tainted;
+            result
+        });
+        let results = results.collect();
+        self.tainted = tainted;
+        results
     }
 
     /// Whether the last evaluation looked at an instance or a value that is not understood.
@@ -200,9 +206,9 @@ impl<'p> Machine<'p> {
 
     #[inline]
     fn load(&mut self, unit: Unit) -> Rc<Loaded> {
-        match &self.loaded[unit.0 as usize] {
-            Some(loaded) => loaded.clone(),
-            None => self.load_first_time(unit),
+        match self.loaded.get(unit.0 as usize) {
+            Some(Some(loaded)) => loaded.clone(),
+            _ => self.load_first_time(unit),
         }
     }
 
@@ -212,6 +218,9 @@ impl<'p> Machine<'p> {
             self.program.code(unit, self.settings.optimize).clone(),
             Some(unit),
         );
+        if self.loaded.len() <= unit.0 as usize {
+            self.loaded.resize(unit.0 as usize + 1, None);
+        }
         self.loaded[unit.0 as usize].insert(loaded).clone()
     }
 
