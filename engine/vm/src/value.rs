@@ -241,6 +241,8 @@ pub struct Text {
     text: CompactString,
     ascii: bool,
     hash: OnceCell<u64>,
+    /// For a constant of the code, a number that no other text of its machine has.
+    pub(crate) serial: Option<u32>,
 }
 
 impl Text {
@@ -250,6 +252,16 @@ impl Text {
             ascii: text.is_ascii(),
             text,
             hash: OnceCell::new(),
+            serial: None,
+        })
+    }
+
+    pub(crate) fn constant(text: &str, serial: u32) -> Rc<Self> {
+        Rc::new(Self {
+            ascii: text.is_ascii(),
+            text: text.into(),
+            hash: OnceCell::new(),
+            serial: Some(serial),
         })
     }
 

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{Tag, Value};
 
-/// Up to two arguments that are instances or small plain values.
+/// Up to two arguments that are instances, small plain values or constant strings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Key(u64, u64);
 
@@ -23,6 +23,7 @@ impl Key {
             }
             Value::Logical(truth, Tag::NONE) => Some(2 << 32 | truth as u64),
             Value::Unset => Some(3 << 32),
+            Value::String(ref text, Tag::NONE) => Some(4 << 32 | u64::from(text.serial?)),
             _ => None,
         };
         match arguments {

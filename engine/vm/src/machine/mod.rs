@@ -105,6 +105,8 @@ pub struct Machine<'p> {
     pub(crate) empties: FxHashMap<TypeId, Rc<Aggregate>>,
     empty_of_kind: [Rc<Aggregate>; 5],
     probe_hashes: Vec<u64>,
+    /// The next [`Text::serial`].
+    serials: Cell<u32>,
     clock: std::time::Instant,
 }
 
@@ -136,6 +138,7 @@ impl<'p> Machine<'p> {
             empties: FxHashMap::default(),
             empty_of_kind: [Array, List, Bag, Set, Any].map(|kind| Rc::new(Aggregate::new(kind))),
             probe_hashes: Vec::new(),
+            serials: Cell::new(0),
             clock: std::time::Instant::now(),
         }
     }
@@ -227,7 +230,11 @@ impl<'p> Machine<'p> {
     fn prepare(&self, code: Arc<Code>, unit: Option<Unit>) -> Rc<Loaded> {
         Rc::new(Loaded {
             unit,
-            constants: code.constants.iter().map(constant_value).collect(),
+            constants: code
+                .constants
+                .iter()
+                .map(|constant| constant_value(constant, &self.serials))
+                .collect(),
             accesses: vec![
                 Cell::new((u32::MAX, attributes::Access::Absent));
                 code.attributes.len()
@@ -262,17 +269,21 @@ impl<'p> Machine<'p> {
     }
 }
 
-fn constant_value(constant: &Constant) -> Value {
+fn constant_value(constant: &Constant, serials: &Cell<u32>) -> Value {
     match constant {
-        Constant::Aggregate(members) => {
-            Value::aggregate(AggregateKind::Any, members.iter().map(constant_value))
-        }
+        Constant::Aggregate(members) => Value::aggregate(
+            AggregateKind::Any,
+            members.iter().map(|member| constant_value(member, serials)),
+        ),
         Constant::EmptySet => Value::aggregate(AggregateKind::Set, []),
         Constant::Literal(Literal::Indeterminate) => Value::Unset,
         Constant::Literal(Literal::Logical(value)) => Value::logical(*value),
         Constant::Literal(Literal::Integer(value)) => Value::integer(*value),
         Constant::Literal(Literal::Real(value)) => Value::real(*value),
-        Constant::Literal(Literal::String(text)) => Value::string(&**text),
+        Constant::Literal(Literal::String(text)) => Value::String(
+            Text::constant(text, serials.replace(serials.get() + 1)),
+            Tag::NONE,
+        ),
         Constant::Literal(Literal::Binary(bits)) => Value::Binary(Text::new(&**bits), Tag::NONE),
         Constant::Literal(Literal::Item(item, defined)) => Value::Item(*item, Tag::of(*defined)),
     }

@@ -1,9 +1,11 @@
 //! Recognises, by shape alone, the code that makes published schemas slow.
 
+mod acyclicity;
 mod effects;
 mod filters;
 mod patterns;
 mod reachability;
+mod summary;
 mod synthesis;
 mod witnesses;
 
@@ -29,6 +31,8 @@ pub(crate) enum Variant {
     /// A walk called with nothing visited, and its fallback.
     Reach,
     ReachAsWritten,
+    /// The longest way onward from a node. See [`acyclicity`].
+    Height,
     /// For a predicate, the values of one parameter that can make it TRUE. See [`witnesses`].
     Witnesses(usize),
     /// The fallback of those: `?`, which rules nothing out.
@@ -36,8 +40,9 @@ pub(crate) enum Variant {
 }
 
 impl Variant {
-    const FIXED: [Self; 6] = [
+    const FIXED: [Self; 7] = [
         Self::Declared,
+        Self::Height,
         Self::AsWritten,
         Self::Gather,
         Self::Reach,
@@ -71,6 +76,7 @@ impl Variant {
             Self::AsWritten | Self::ReachAsWritten => " (as written)".to_owned(),
             Self::Gather => " (gather)".to_owned(),
             Self::Reach => " (reach)".to_owned(),
+            Self::Height => " (height)".to_owned(),
             Self::Witnesses(parameter) => format!(" (witnesses for parameter {})", parameter + 1),
             Self::NoWitnesses => " (no witnesses)".to_owned(),
         }
@@ -88,9 +94,10 @@ pub(crate) fn rewrite(program: &Program, id: RoutineId, variant: Variant) -> Opt
     let (routine, fallback) = match variant {
         Variant::AsWritten => return None,
         Variant::Declared => (
-            reachability::collector(program, id)?,
+            reachability::collector(program, id).or_else(|| acyclicity::guarded(program, id))?,
             Some(Variant::AsWritten),
         ),
+        Variant::Height => (acyclicity::height(program, id)?, None),
         Variant::Gather => (reachability::gather(program, id)?, None),
         Variant::Reach => (
             reachability::reach(program, id)?,
