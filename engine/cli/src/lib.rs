@@ -3,6 +3,7 @@
 mod check;
 mod common;
 mod disasm;
+mod inputs;
 mod inspect;
 mod output;
 mod query;

@@ -123,6 +123,7 @@ impl Schema {
         report.falls_short = self.provenance.chosen && report.unchecked_instances > 0;
         explain::quote(&population, &settings, &mut report);
         governing::annotate(self, &mut report);
+        report::complete(self, &population, options, &mut report);
         for finding in report
             .findings
             .iter_mut()

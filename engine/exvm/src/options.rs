@@ -23,6 +23,8 @@ pub struct Options {
     pub optimize: bool,
     /// Fills [`Report::profile`](crate::Report::profile).
     pub profile: bool,
+    /// Gives findings the fingerprints that a [`Baseline`](crate::Baseline) needs and that SARIF carries.
+    pub fingerprints: bool,
     /// The encoding of raw bytes in strings, such as `windows-1251`. `None` detects it.
     pub encoding: Option<String>,
     /// Bounds on input and on evaluation.
@@ -41,6 +43,7 @@ impl Default for Options {
             jobs: 0,
             optimize: true,
             profile: false,
+            fingerprints: false,
             encoding: None,
             limits: Limits::default(),
             control: Control::default(),

@@ -3,6 +3,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::fingerprint::Fingerprint;
 use crate::{Error, Excerpt, Explanation};
 
 /// The result of checking one model. It serialises as one entry of `files` in the JSON report.
@@ -34,6 +35,12 @@ pub struct Report {
     pub rules: BTreeMap<String, RuleCounts>,
     /// The ids of the rules that were waived with `ignore`.
     pub ignored_rules: Vec<String>,
+    /// How many findings a [`Baseline`](crate::Baseline) took out of `findings`. The counts in `rules` still include them.
+    #[serde(default)]
+    pub suppressed: u64,
+    /// Doubts about the schemas and rule packs that the user gave, each as `file:line: message`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub schema_warnings: Vec<String>,
     /// The instances that findings mention, by id.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub excerpts: BTreeMap<u64, Excerpt>,
@@ -87,6 +94,9 @@ pub struct Finding {
     /// Why the rule is FALSE.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub explanation: Option<Explanation>,
+    /// Set if [`Options::fingerprints`](crate::Options::fingerprints) was.
+    #[serde(skip)]
+    pub(crate) fingerprint: Option<Fingerprint>,
 }
 
 /// How much a finding weighs.
@@ -170,6 +180,7 @@ impl Finding {
             message,
             culprits: Vec::new(),
             explanation: None,
+            fingerprint: None,
         }
     }
 }
