@@ -1,7 +1,11 @@
-//! Runs the cases under `conformance/`, whose README describes them.
+//! Runs the cases under `conformance/`, and holds the corpus to the tables there. Its README describes both.
 
 mod case;
 mod cases;
+mod corpus;
+mod peers;
+mod schemas;
+mod verdicts;
 
 use std::path::{Path, PathBuf};
 
