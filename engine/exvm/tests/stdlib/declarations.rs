@@ -31,7 +31,8 @@ fn declared(path: &Path) -> Declared {
     let name = |span: Span| text[span.start as usize..span.end as usize].to_lowercase();
     let file = parse_file(&text, DEFAULT_MAX_NESTING).file;
     let mut found = Declared::default();
-    found.remarks = file.remarks.iter().map(|remark| name(remark.tag)).collect();
+    let tags = file.remarks.iter().map(|remark| name(remark.tag));
+    found.remarks.extend(tags);
     for declaration in &file.schemas[0].body.declarations {
         match declaration {
             ast::Declaration::Type(declared) => drop(found.types.insert(name(declared.name))),

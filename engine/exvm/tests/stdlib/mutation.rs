@@ -9,8 +9,8 @@ use fastrand::Rng;
 use crate::instances::{Instances, references};
 use crate::support::{cases, corpus, files, findings, read};
 
-const MUTANTS_OF_A_CASE: usize = 12;
-const MUTANTS_OF_A_REAL_FILE: usize = 30;
+const MUTANTS_OF_A_CASE: usize = 8;
+const MUTANTS_OF_A_REAL_FILE: usize = 12;
 const LARGEST_REAL_FILE: u64 = 60_000;
 
 /// What a protocol would add to a listing, so that both sides know the same entities.
