@@ -7,6 +7,8 @@ mod inputs;
 mod inspect;
 mod output;
 mod query;
+mod repl;
+mod run;
 
 use std::ffi::OsString;
 
@@ -28,6 +30,10 @@ enum Command {
 
     /// Evaluate an EXPRESS expression over files
     Query(query::Arguments),
+    /// Run the function main of an EXPRESS script over files
+    Run(run::Arguments),
+    /// Evaluate expressions interactively, with a file loaded once
+    Repl(repl::Arguments),
 
     /// Manage the schema library, and look into a schema
     #[command(subcommand)]
@@ -64,6 +70,8 @@ fn dispatch(command: Command) -> Result<u8, Error> {
         Command::Check(arguments) => check::run(&arguments),
 
         Command::Query(arguments) => query::run(&arguments),
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Repl(arguments) => repl::run(&arguments),
 
         Command::Schema(SchemaCommand::Inspect(command)) => inspect::run(&command),
 

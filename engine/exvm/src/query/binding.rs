@@ -1,6 +1,7 @@
 //! A model matched to a schema.
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 use exvm_schema::{Diagnostic, Pack, Request, Source};
@@ -76,14 +77,27 @@ fn with_pack(schema: &Schema, source: Source, options: &Options) -> Result<Schem
         ad_hoc: true,
     });
     let dictionary = schema.dictionary();
-    let mut finder = |name: &str, _: &Source, _| {
+    let mut finder = |name: &str, importer: &Source, _| {
         let mut known = dictionary.schemas.iter();
         let known = known.find(|schema| dictionary.name(schema.name) == name);
-        (known.map(|schema| dictionary[schema.source].clone())).or_else(|| built_in::find(name))
+        (known.map(|schema| dictionary[schema.source].clone()))
+            .or_else(|| beside(importer, name))
+            .or_else(|| built_in::find(name))
     };
     let mut linked = Schema::link(request, &mut finder, options)?;
     linked.provenance = schema.provenance.clone();
     Ok(linked)
+}
+
+/// The file `NAME.exp` in the folder of the importer, if that is a file.
+fn beside(importer: &Source, name: &str) -> Option<Source> {
+    let importer = Some(Path::new(&*importer.name)).filter(|path| path.is_file())?;
+    let path = importer.with_file_name(format!("{name}.exp"));
+    let text = exvm_model::decode_text(std::fs::read(&path).ok()?, None).ok()?;
+    Some(Source {
+        name: path.display().to_string().into(),
+        text: text.into(),
+    })
 }
 
 impl BoundModel {
@@ -125,6 +139,7 @@ impl BoundModel {
 
     /// The same model with the constants, functions and rules of a script as well. Messages call the
     /// script `name`, and it replaces an earlier one of that name. The text may be UTF-8 or UTF-16.
+    /// If `name` is the path of a file, the script may import a schema from `SCHEMA.exp` beside it.
     pub fn with_script(&self, name: &str, text: impl AsRef<[u8]>) -> Result<Self, Error> {
         let text = exvm_model::decode_text(text.as_ref().to_vec(), None);
         let source = Source {

@@ -11,9 +11,9 @@ mod value;
 
 use std::fmt;
 
-use exvm_schema::{QueryParameter, Routine, Static};
+use exvm_schema::{Diagnostic, Op, QueryParameter, Routine, Static, Stmt};
 use exvm_syntax::TokenClass;
-use exvm_vm::{Machine, Value as Inner};
+use exvm_vm::{Machine, Standing, Value as Inner};
 
 pub use self::binding::BoundModel;
 use self::convert::{Export, import};
@@ -69,10 +69,41 @@ impl BoundModel {
 
     fn resolve(&self, text: &str, parameters: &[QueryParameter]) -> Result<Routine, Error> {
         let dictionary = self.schema().dictionary();
-        dictionary.query(text, parameters).map_err(|mut errors| {
-            self.add_help(&mut errors);
-            Error::of_express(&errors, &dictionary.sources, text)
-        })
+        let mut errors = match dictionary.query(text, parameters) {
+            Ok(routine) => match self.absent_attributes(&routine, text) {
+                none if none.is_empty() => return Ok(routine),
+                errors => errors,
+            },
+            Err(errors) => errors,
+        };
+        self.add_help(&mut errors);
+        Err(Error::of_express(&errors, &dictionary.sources, text))
+    }
+
+    /// The mistakes in `#12.name` that only the model can show.
+    fn absent_attributes(&self, routine: &Routine, text: &str) -> Vec<Diagnostic> {
+        let (dictionary, population) = (self.schema().dictionary(), self.population());
+        let mut errors = Vec::new();
+        Stmt::walk_expressions(&routine.body, &mut |expr| {
+            if let (Op::Attribute(key), [owner]) = (&expr.op, &*expr.args)
+                && let Op::Instance(id) = owner.op
+                && let Some(index) = population.model().index_of(id)
+                && population.standing(index) == Standing::Known
+                && (population.layout(index).attribute(dictionary, *key)).is_none()
+                && let Some(instance) = self.instance(id)
+            {
+                let name = expr.span.of(text).rsplit('.').next().unwrap_or_default();
+                let (entities, names) = (instance.entities().join("&"), instance.attribute_names());
+                errors.push(Diagnostic {
+                    is_error: true,
+                    source: None,
+                    span: expr.span,
+                    message: format!("#{id} ({entities}) has no attribute `{name}`"),
+                    help: (!names.is_empty()).then(|| format!("it has {}.", names.join(", "))),
+                });
+            }
+        });
+        errors
     }
 
     fn answer(&self, machine: &mut Machine, value: &Inner, ty: Static) -> Result<Answer, Error> {
