@@ -1,0 +1,13 @@
+//! `query`, `run`, `repl` and `--rules`, and the commands that the manual shows.
+
+mod counts;
+mod expressions;
+mod formats;
+mod library;
+mod manual;
+mod packs;
+mod repl;
+mod scripts;
+mod support;
+#[cfg(unix)]
+mod terminal;
