@@ -333,7 +333,7 @@ impl Expr {
     pub fn place_root(&self) -> Option<VariableId> {
         match self.op {
             Op::Variable(variable) => Some(variable),
-            Op::Attribute(_) | Op::Group(_) | Op::Index => self.args[0].place_root(),
+            Op::Attribute(_) | Op::Group(_) | Op::Index | Op::Slice => self.args[0].place_root(),
             _ => None,
         }
     }

@@ -232,6 +232,11 @@ pub(crate) enum Instruction {
         index: Operand,
         from: Reg,
     },
+    /// Replaces a range of characters. Its ends and the new text are in the three registers from `first` on.
+    SetSlice {
+        owner: Reg,
+        first: Reg,
+    },
     TakeAttribute {
         to: Reg,
         owner: Reg,

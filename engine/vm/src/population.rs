@@ -60,7 +60,19 @@ impl Form {
         }
     }
 
-    /// Whether the instance may be of entities that its layout lacks.
+    /// Whether the instance may be of `entity` although its layout lacks that.
+    /// A complex instance lists all its entities, so only one that the schema lacks is in doubt.
+    pub fn may_hide(&self, dictionary: &Dictionary, entity: EntityId) -> bool {
+        let is_known = || {
+            dictionary
+                .view(Dictionary::ROOT)
+                .items
+                .contains(&Item::Entity(entity))
+        };
+        self.is_opaque() || (self.standing == Standing::PartlyKnown && !is_known())
+    }
+
+    /// Whether the instance may be of any entity at all.
     #[inline]
     pub fn is_opaque(&self) -> bool {
         matches!(self.standing, Standing::Unknown | Standing::Lost)

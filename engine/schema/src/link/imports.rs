@@ -113,10 +113,29 @@ impl<'a> Linker<'a> {
             if let Some((&name, &item)) = self.dictionary[from].scope.get_index(index)
                 && can_import(kind, item)
             {
-                self.dictionary.schemas[schema.index()]
+                let taken = *self.dictionary.schemas[schema.index()]
                     .scope
                     .entry(name)
                     .or_insert(item);
+                let (home, importer) = (
+                    self.dictionary.origin(taken).schema,
+                    &self.dictionary[schema],
+                );
+                if taken != item && home != schema && importer.purpose == Purpose::Host {
+                    let span = self.units[schema.index()]
+                        .schema
+                        .map_or(importer.span, |syntax| syntax.name);
+                    let [name, first, second] =
+                        [name, self.dictionary[home].name, self.dictionary[from].name]
+                            .map(|symbol| self.dictionary.name(symbol));
+                    self.warn(
+                        schema,
+                        span,
+                        format!(
+                            "`{name}` comes from both `{first}` and `{second}`; the first is taken"
+                        ),
+                    );
+                }
             }
         }
     }

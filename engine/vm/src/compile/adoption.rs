@@ -107,49 +107,77 @@ impl Compiler<'_> {
         self.emit(I::Copy { to, from });
     }
 
-    /// HIBOUND or LOBOUND of a variable or an attribute: its declaration knows what its value may not.
-    pub(super) fn declared_bound(&mut self, function: Builtin, value: &Expr, to: Reg) -> bool {
-        let Type::Aggregate(AggregateType {
-            kind,
-            bounds: Some((low, high)),
-            ..
-        }) = *self.dictionary.base(value.ty.base)
-        else {
-            return false;
+    /// HIBOUND or LOBOUND. A declaration knows bounds that the value does not carry.
+    pub(super) fn declared_bound(&mut self, function: Builtin, value: &Expr, to: Reg) {
+        let dictionary = self.dictionary;
+        let bound_of = |ty: TypeId| match *dictionary.base(ty) {
+            Type::Aggregate(AggregateType {
+                kind,
+                bounds: Some((low, high)),
+                ..
+            }) if kind != AggregateKind::Array => Some(if function == Builtin::LoBound {
+                low
+            } else {
+                high
+            }),
+            _ => None,
         };
-        let bound = if function == Builtin::LoBound {
-            low
-        } else {
-            high
-        };
-        let applies = match value.op {
-            Op::Variable(_) | Op::Constant(_) => true,
-            Op::Attribute(_) => matches!(bound, Bound::Computed(_)),
-            _ => false,
-        };
-        if !applies || value.ty.nesting > 0 || kind == AggregateKind::Array {
-            return false;
-        }
-        self.scoped(|this| {
-            let (result, done) = (this.temporary(), this.label());
-            this.expr_into(value, result);
-            let exists = this.temporary();
+        let (held, exists, done) = (self.operand(value), self.temporary(), self.label());
+        let unless_exists = |this: &mut Self, tested: Operand, target| {
             this.emit(I::Builtin {
                 function: Builtin::Exists,
                 to: exists,
-                first: result.into(),
-                second: result.into(),
+                first: tested,
+                second: tested,
             });
             this.emit(I::JumpIf {
                 when: When::FALSE,
                 value: exists.into(),
-                target: done,
+                target,
             });
-            let owner = matches!(value.op, Op::Attribute(_)).then(|| this.operand(&value.args[0]));
-            this.bound_into(bound, owner, result);
-            this.place_label(done);
-            this.emit(I::Move { to, from: result });
+        };
+        let carried = self.label();
+        unless_exists(self, held, carried);
+        match value.op {
+            Op::Variable(_) | Op::Constant(_)
+                if let Some(bound) = bound_of(value.ty.base).filter(|_| value.ty.nesting == 0) =>
+            {
+                self.bound_into(bound, None, to);
+                self.emit(I::Jump { target: done });
+            }
+            // The instance decides which declaration applies. Subtypes come later, and are tried first.
+            Op::Attribute(key) => {
+                for attribute in dictionary
+                    .attributes_named(key.name)
+                    .iter()
+                    .rev()
+                    .map(|&attribute| &dictionary[attribute])
+                {
+                    if let Some(bound @ Bound::Computed(_)) = bound_of(attribute.ty)
+                        && key.root.is_none_or(|root| root == attribute.root)
+                    {
+                        let (owner, other) = (self.operand(&value.args[0]), self.label());
+                        self.emit(I::Group {
+                            to: exists,
+                            owner,
+                            entity: attribute.entity,
+                        });
+                        unless_exists(self, exists.into(), other);
+                        self.bound_into(bound, Some(owner), to);
+                        self.emit(I::Jump { target: done });
+                        self.place_label(other);
+                    }
+                }
+            }
+            _ => {}
+        }
+        self.place_label(carried);
+        self.emit(I::Builtin {
+            function,
+            to,
+            first: held,
+            second: held,
         });
-        true
+        self.place_label(done);
     }
 }

@@ -339,9 +339,7 @@ impl Compiler<'_> {
     fn builtin(&mut self, function: Builtin, args: &[Expr], to: Reg) {
         let value = &args[0];
         match function {
-            Builtin::HiBound | Builtin::LoBound if self.declared_bound(function, value, to) => {
-                return;
-            }
+            Builtin::HiBound | Builtin::LoBound => return self.declared_bound(function, value, to),
             Builtin::SizeOf => return self.size_of(value, to),
             Builtin::HiIndex => {
                 let value = self.operand(value);

@@ -266,6 +266,13 @@ impl Compiler<'_> {
                     this.emit(I::SetAttribute { owner, site, from })
                 });
             }
+            (Op::Slice, [owner, ends @ ..]) => {
+                let (first, text) = (self.in_sequence(ends), self.temporary());
+                self.emit(I::Move { to: text, from });
+                self.modify(owner, &mut |this, owner| {
+                    this.emit(I::SetSlice { owner, first })
+                });
+            }
             (Op::Group(_), [owner]) => self.modify(owner, &mut |this, to| {
                 this.emit(I::Binary {
                     op: BinaryOp::Combine,

@@ -116,7 +116,11 @@ impl<'p> Machine<'p> {
             .attribute(dictionary, site.key)
             .filter(|_| in_group)
         else {
-            let in_unknown_part = form.standing == Standing::PartlyKnown && in_group;
+            let in_unknown_part = form.standing == Standing::PartlyKnown
+                && (in_group
+                    || site
+                        .group
+                        .is_some_and(|group| form.may_hide(dictionary, group)));
             return if form.is_opaque() || in_unknown_part {
                 Access::Hidden
             } else {
@@ -258,7 +262,7 @@ impl<'p> Machine<'p> {
     pub(super) fn group(&mut self, owner: &Value, entity: EntityId) -> Value {
         match self.form_of(owner).map(|form| self.form(form)) {
             Some(form) if form.layout.has(entity) => owner.clone(),
-            Some(form) if form.is_opaque() => self.unknowable(),
+            Some(form) if form.may_hide(self.dictionary, entity) => self.unknowable(),
             _ => Value::Unset,
         }
     }

@@ -50,22 +50,29 @@ impl Machine<'_> {
         self.tainted |= self.may_have_lost_users(instance);
         let users = self.model.users(instance);
         match filter {
-            RoleFilter::Nothing => {}
+            // The file's own schema may have the role.
+            RoleFilter::Nothing => {
+                self.tainted |= self.population.partial
+                    && users
+                        .iter()
+                        .any(|used| self.population.standing(used.user) != Standing::Known);
+            }
             RoleFilter::Every => users.iter().for_each(|used| visit(used.user)),
             RoleFilter::Only(role) => {
                 for used in users {
                     let form = self.population.form(used.user);
-                    match form.attributes.get(used.position as usize) {
-                        Some(&Some(attribute)) => {
-                            if attribute == role.attribute && form.layout.has(role.entity) {
-                                visit(used.user);
-                            }
-                        }
-                        _ => {
-                            self.tainted |= form.is_opaque()
-                                || (form.standing == Standing::Unreadable
-                                    && form.layout.has(role.entity))
-                        }
+                    let attribute = form
+                        .attributes
+                        .get(used.position as usize)
+                        .copied()
+                        .flatten();
+                    if attribute == Some(role.attribute) && form.layout.has(role.entity) {
+                        visit(used.user);
+                    } else if form.standing != Standing::Known {
+                        let is_unreadable =
+                            form.standing == Standing::Unreadable && form.layout.has(role.entity);
+                        self.tainted |=
+                            is_unreadable || form.may_hide(self.dictionary, role.entity);
                     }
                 }
             }
@@ -122,7 +129,7 @@ impl Machine<'_> {
             || population
                 .forms
                 .iter()
-                .any(|form| form.standing == Standing::Unreadable)
+                .any(|form| matches!(form.standing, Standing::Unreadable | Standing::PartlyKnown))
         {
             return Ok(self.extent(entity));
         }

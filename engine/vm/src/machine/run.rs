@@ -270,6 +270,13 @@ impl Machine<'_> {
                     let (index, member) = (get!(index).whole(), take(&mut reg!(from)));
                     self.exchange_member(&mut reg!(owner), index, Some(member))?;
                 }
+                I::SetSlice { owner, first } => {
+                    let ends = [reg!(first).whole(), reg!(first.plus(1)).whole()];
+                    put!(
+                        owner,
+                        self.splice(&reg!(owner), ends, &reg!(first.plus(2)))?
+                    );
+                }
                 I::TakeAttribute { to, owner, site } => {
                     put!(
                         to,

@@ -51,15 +51,13 @@ impl Machine<'_> {
         let has = |name: &&TypeName| name.bits.iter().any(|&bit| form.layout.types.contains(bit));
         let count = names.iter().filter(has).count();
         if form.standing != Standing::Known {
-            // A complex instance lists all its entities, so only a name that is no known entity is in doubt.
-            let is_entity = |name: &TypeName| {
-                name.bits
-                    .first()
-                    .is_some_and(|&bit| bit < self.dictionary.entities.len())
+            let is_ruled_out = |&bit: &usize| {
+                bit < self.dictionary.entities.len()
+                    && !form.may_hide(self.dictionary, EntityId::at(bit))
             };
-            let in_doubt = form.standing == Standing::PartlyKnown
-                && names.iter().any(|name| !has(&name) && !is_entity(name));
-            self.tainted |= form.is_opaque() || in_doubt;
+            let in_doubt =
+                |name: &TypeName| !has(&name) && !name.bits.first().is_some_and(is_ruled_out);
+            self.tainted |= form.standing != Standing::Unreadable && names.iter().any(in_doubt);
         }
         count
     }

@@ -90,7 +90,7 @@ impl Machine<'_> {
             }
         }
         let is_member = left.is_aggregate() && self.is_member_for(right, &left);
-        if !left.is_aggregate() {
+        if !is_member && self.is_member_for(&left, right) {
             left = Value::aggregate(Any, [left]);
         }
         let kind = match (self.kind(&left), self.kind(right)) {

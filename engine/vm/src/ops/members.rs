@@ -112,6 +112,31 @@ impl Machine<'_> {
         Ok(wrap(Text::new(part), Tag::NONE))
     }
 
+    /// A string or a binary with the characters between `ends` replaced by `new`.
+    pub(crate) fn splice(
+        &mut self,
+        value: &Value,
+        ends: [Option<i64>; 2],
+        new: &Value,
+    ) -> Result<Value, Fault> {
+        let (wrap, old, new): (fn(_, _) -> _, _, _) = match (value, new) {
+            (_, Value::Unset) => return Ok(Value::Unset),
+            (Value::String(old, _), Value::String(new, _)) => (Value::String, old, new.as_str()),
+            (Value::Binary(old, _), Value::Binary(new, _)) => (Value::Binary, old, new.as_str()),
+            _ => return Err(Fault::NoSuchPart),
+        };
+        let length = old.length() as i64;
+        let ends = ends[0]
+            .zip(ends[1])
+            .filter(|&(first, last)| 1 <= first && first <= last && last <= length);
+        let (first, last) = ends.ok_or(Fault::Position("the index of an assignment"))?;
+        let bytes = old.as_str().len() + new.len();
+        self.allocate(bytes, bytes)?;
+        let [before, after] =
+            [old.slice(1, first - 1), old.slice(last + 1, length)].map(Option::unwrap_or_default);
+        Ok(wrap(Text::new(before + new + &after), value.tag()))
+    }
+
     /// An aggregate with its members in memory; `None` for any other value.
     pub(crate) fn unpack(&mut self, value: &Value) -> Result<Option<Rc<Aggregate>>, Fault> {
         let (list, ty) = match value {
@@ -283,6 +308,10 @@ impl Machine<'_> {
         new: Option<Value>,
     ) -> Result<Value, Fault> {
         const OUTSIDE: Fault = Fault::Position("the index of an assignment");
+        if let (Value::String(..) | Value::Binary(..), Some(new)) = (&*owner, &new) {
+            let spliced = self.splice(owner, [index; 2], new)?;
+            return Ok(std::mem::replace(owner, spliced));
+        }
         let aggregate = self.unshare(owner)?.ok_or(Fault::NoSuchPart)?;
         let position = index
             .and_then(|index| usize::try_from(index.checked_sub(aggregate.low)?).ok())

@@ -33,7 +33,7 @@ fn search(program: &Program, id: RoutineId) -> Option<Search> {
     let (dictionary, routine) = (program.dictionary(), &program.dictionary()[id]);
     let pieces = (2..=3)
         .contains(&routine.parameters)
-        .then(|| summarise_predicate(routine))??;
+        .then(|| summarise_predicate(dictionary, routine))??;
     let [
         Piece::When {
             condition: met,
@@ -72,8 +72,6 @@ fn search(program: &Program, id: RoutineId) -> Option<Search> {
         .map(VariableId::at)
         .find(|&parameter| parameter != link && parameter != path);
     let (longer, added) = call.args.get(path.index())?.binary(BinaryOp::Add)?;
-    // The summary leaves out what assignment does to a value, which for a local ARRAY would matter.
-    let has_array = |local: &Variable| matches!(dictionary.base(local.ty.base), Type::Aggregate(a) if a.kind == AggregateKind::Array);
     let matches = call.op == Op::Call(id)
         && returns(on_meeting, Logical::False)
         && returns(on_failing, Logical::False)
@@ -87,7 +85,6 @@ fn search(program: &Program, id: RoutineId) -> Option<Search> {
         )
         && node.ty.nesting == 0
         && other.is_none_or(|other| call.args[other.index()].variable() == Some(other))
-        && !routine.variables.iter().any(has_array)
         && !program
             .effects_of_routine(id)
             .has(Effects::ARITHMETIC.and(Effects::CONSTRUCTS));

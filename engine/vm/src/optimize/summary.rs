@@ -40,21 +40,27 @@ pub(super) fn summarise(dictionary: &Dictionary, routine: &Routine) -> Option<Ve
     let set = routine.final_expression()?.variable()?;
     let is_set = |ty| matches!(dictionary[ty], Type::Aggregate(a) if a.kind == AggregateKind::Set);
     let eligible = is_set(routine.result) && is_set(routine.variables[set.index()].ty.base);
-    let mut summariser = Summariser::new(routine, Some(set)).filter(|_| eligible)?;
+    let mut summariser = Summariser::new(dictionary, routine, Some(set)).filter(|_| eligible)?;
     let pieces = summariser.block(&routine.body[..routine.body.len() - 1], true)?;
     summariser.started.then_some(pieces)
 }
 
 /// For a function that builds nothing.
-pub(super) fn summarise_predicate(routine: &Routine) -> Option<Vec<Piece>> {
-    Summariser::new(routine, None)?.block(&routine.body, true)
+pub(super) fn summarise_predicate(
+    dictionary: &Dictionary,
+    routine: &Routine,
+) -> Option<Vec<Piece>> {
+    Summariser::new(dictionary, routine, None)?.block(&routine.body, true)
 }
 
 impl Summariser {
-    fn new(routine: &Routine, set: Option<VariableId>) -> Option<Self> {
+    fn new(dictionary: &Dictionary, routine: &Routine, set: Option<VariableId>) -> Option<Self> {
+        // The summary leaves out what assignment does to a value, which for an ARRAY would matter.
+        let is_array = |local: &Variable| matches!(dictionary.base(local.ty.base), Type::Aggregate(a) if a.kind == AggregateKind::Array);
         let changing = assigned(&routine.body);
         let eligible = routine.kind == RoutineKind::Function
             && routine.captured == 0
+            && !routine.variables.iter().any(is_array)
             && changing
                 .iter()
                 .all(|variable| variable.index() >= routine.parameters);
