@@ -1,0 +1,62 @@
+//! Each rewrite makes its shape linear. Work is counted in steps, so no clock is involved.
+
+use crate::{graph_schema, model, options};
+
+const SIZE: u64 = 2000;
+
+/// A chain of nodes and links. The top node is in one album, and there is an owner for each node.
+fn chain() -> String {
+    let mut data = format!(
+        "#1=NODE(0,.T.,$,$,(),$,$);#{}=ALBUM((#{SIZE}),#{});",
+        4 * SIZE,
+        2 * SIZE + 2
+    );
+    for id in 2..=SIZE {
+        let lower = id - 1;
+        data += &format!("#{id}=NODE(0,.T.,$,#{lower},(#{lower}),$,$);\n");
+        data += &format!(
+            "#{}=LINK(#{lower},#{id});#{}=OWNER();\n",
+            SIZE + id,
+            2 * SIZE + id
+        );
+    }
+    data
+}
+
+#[test]
+fn quadratic_shapes_take_a_linear_number_of_steps() {
+    let (schema, model) = (graph_schema(), model(&chain()));
+    let [plain, optimised] = [false, true].map(|optimize| {
+        schema
+            .bind(Some(&model), &options(optimize, 60 * SIZE))
+            .unwrap()
+    });
+    for (condition, expected) in [
+        ("x.rank >= 0", SIZE),
+        ("SIZEOF(albums_of(x)) = 1", SIZE),
+        ("SIZEOF(QUERY(o <* owner | owns(o, x))) = 1", SIZE),
+        ("SIZEOF(QUERY(y <* node | y.next :=: x)) = 1", SIZE - 1),
+        ("SIZEOF(QUERY(y <* node | x IN y.below)) = 1", SIZE - 1),
+        ("x IN QUERY(y <* node | EXISTS(y.next))", SIZE - 1),
+        ("SIZEOF(QUERY(y <* node | y.flag)) > 0", SIZE),
+        (
+            "SIZEOF(QUERY(k <* USEDIN(x, 'S.LINK.LOWER') | loop_free(k, [x], 'S.LINK'))) = 1",
+            SIZE - 1,
+        ),
+    ] {
+        let query = format!("SIZEOF(QUERY(x <* node | {condition}))");
+        let answer = optimised
+            .query(&query, &[])
+            .unwrap_or_else(|error| panic!("{condition}: {error}"));
+        assert_eq!(
+            answer.to_string().trim(),
+            expected.to_string(),
+            "{condition}"
+        );
+        let error = plain.query(&query, &[]).expect_err(condition);
+        assert!(
+            error.to_string().contains("--max-steps"),
+            "{condition}: {error}"
+        );
+    }
+}
