@@ -3,6 +3,7 @@
 mod check;
 mod common;
 mod disasm;
+mod explain;
 mod inputs;
 mod inspect;
 mod output;
@@ -34,6 +35,9 @@ enum Command {
     Run(run::Arguments),
     /// Evaluate expressions interactively, with a file loaded once
     Repl(repl::Arguments),
+
+    /// Show each step by which a rule reached its value
+    Explain(explain::Arguments),
 
     /// Manage the schema library, and look into a schema
     #[command(subcommand)]
@@ -72,6 +76,8 @@ fn dispatch(command: Command) -> Result<u8, Error> {
         Command::Query(arguments) => query::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Repl(arguments) => repl::run(&arguments),
+
+        Command::Explain(arguments) => explain::run(&arguments),
 
         Command::Schema(SchemaCommand::Inspect(command)) => inspect::run(&command),
 

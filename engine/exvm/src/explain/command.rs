@@ -1,17 +1,27 @@
-//! `exvm explain`: the rules of one instance, or a global rule.
+//! `exvm explain`: the rules of one instance, or a global rule, step by step.
 
-use std::fmt::Write;
+use exvm_schema::{Dictionary, Item, RuleId, RuleKind};
+use exvm_vm::check::{self, Outcome, Progress, RuleResult, TypedValues};
+use exvm_vm::{Population, Settings, Standing, Value};
 
-use exvm_schema::{RuleId, RuleKind};
-use exvm_vm::{Machine, Value};
+use super::Step;
+use super::excerpts::Quoter;
+use super::findings::RuleFacts;
+use super::inquiry::Inquiry;
+use super::tree::{Branch, Grower, Reach};
+use crate::{Error, Model, Options, Schema, printable, threads};
 
-use crate::{Error, Model, Options, Schema, threads};
+/// How many values of one instance are shown under the rule of a type.
+const MAX_VALUES: usize = 3;
+/// Of a longer path, only both ends are shown.
+const MAX_STEPS: usize = 16;
 
 impl Schema {
     /// Shows each step by which a rule reached its value, as a tree in plain text.
     ///
     /// `rule` is an id such as `polyline.wr1`, a label, or the name of an entity, a type or a global
     /// rule. Without it, every rule of the instance is shown. Without `instance`, it must be global.
+    /// The text is for people to read: its layout may change.
     pub fn explain(
         &self,
         model: &Model,
@@ -19,31 +29,349 @@ impl Schema {
         rule: Option<&str>,
         options: &Options,
     ) -> Result<String, Error> {
+        let missing = |id: u64| Error::Usage(format!("{} has no instance #{id}", model.name()));
+        let index = instance
+            .map(|id| model.inner.index_of(id).ok_or_else(|| missing(id)))
+            .transpose()?;
         threads::run(options, || {
             let ((population, _), settings) = (self.populate(model, options)?, options.settings());
-            let (dictionary, mut text) = (self.dictionary(), String::new());
-            let mut machine = Machine::new(&population, &settings);
-            let missing = |id: u64| Error::Usage(format!("the file has no instance #{id}"));
-            let index = instance
-                .map(|id| model.inner.index_of(id).ok_or_else(|| missing(id)))
-                .transpose()?;
-            for id in (0..dictionary.rules.len()).map(RuleId::at) {
-                let name = dictionary.rule_id(id);
-                let applies = |index: u32| {
-                    let mut entities = population.layout(index).entities.iter();
-                    entities.any(|&entity| dictionary[entity].rules.contains(&id))
-                };
-                let value = match (dictionary[id].kind, index) {
-                    _ if rule.is_some_and(|rule| !name.contains(rule)) => continue,
-                    (RuleKind::Global(routine), None) => machine.call(routine, &[]),
-                    (RuleKind::Where(routine), Some(index)) if applies(index) => {
-                        machine.call(routine, &[Value::Instance(index)])
-                    }
-                    _ => continue,
-                };
-                let _ = writeln!(text, "{name}: {:?}", value.map(|value| value.truth()));
+            model.inner.index_users();
+            let mut explainer = Explainer {
+                inquiry: Inquiry::new(&population, &settings),
+                typed: TypedValues::new(&population),
+                settings: &settings,
+                text: String::new(),
+            };
+            explainer.explain(index, rule)?;
+            if options.control.is_cancelled() {
+                Err(Error::Cancelled)
+            } else {
+                Ok(explainer.text)
             }
-            Ok(text)
+        })
+    }
+}
+
+struct Explainer<'p> {
+    inquiry: Inquiry<'p>,
+    typed: TypedValues,
+    settings: &'p Settings,
+    text: String,
+}
+
+fn is_named(dictionary: &Dictionary, rule: RuleId, name: &str) -> bool {
+    let id = dictionary.rule_id(rule);
+    let name = name.strip_suffix(".*").unwrap_or(name);
+    id.eq_ignore_ascii_case(name) || id.split('.').any(|part| part.eq_ignore_ascii_case(name))
+}
+
+fn global_rules(dictionary: &Dictionary) -> impl Iterator<Item = RuleId> {
+    dictionary
+        .globals
+        .iter()
+        .flat_map(|global| &global.rules)
+        .copied()
+}
+
+fn path_in_words(path: &[Step]) -> String {
+    let step = |step: &Step| match step.reversed {
+        true => format!("#{} < {} of", step.from, step.attribute),
+        false => format!("#{}.{} >", step.from, step.attribute),
+    };
+    let mut words: Vec<String> = path.iter().map(step).collect();
+    if words.len() > MAX_STEPS {
+        let skipped = format!("… {} steps …", words.len() - MAX_STEPS);
+        words.splice(MAX_STEPS / 2..words.len() - MAX_STEPS / 2, [skipped]);
+    }
+    words.extend(path.last().map(|last| format!("#{}", last.to)));
+    words.join(" ")
+}
+
+/// A UNIQUE rule has a value only among all instances.
+fn unique_outcome(
+    population: &Population,
+    settings: &Settings,
+    rule: RuleId,
+    instance: u32,
+) -> Result<Option<Outcome>, Error> {
+    let mut selected = vec![false; population.program().dictionary().rules.len()];
+    selected[rule.index()] = true;
+    let request = check::Request {
+        settings,
+        selected: &selected,
+        list_undecided: true,
+        progress: &Progress::default(),
+    };
+    let results = check::check(population, &request)
+        .map_err(Error::of_fault)?
+        .results;
+    Ok(results
+        .into_iter()
+        .find(|result| result.instance == Some(instance))
+        .map(|result| result.outcome))
+}
+
+impl Explainer<'_> {
+    fn line(&mut self, line: &str) {
+        self.text.extend([&*printable(line), "\n"]);
+    }
+
+    fn explain(&mut self, instance: Option<u32>, name: Option<&str>) -> Result<(), Error> {
+        let rules = self.choose(instance, name)?;
+        if let Some(instance) = instance {
+            let population = self.inquiry.population;
+            self.quote("", instance);
+            for defect in population
+                .defects()
+                .iter()
+                .filter(|defect| defect.instance == instance)
+            {
+                self.line(&format!("  {}", defect.message));
+            }
+            let obstacle = match population.standing(instance) {
+                Standing::Unknown => {
+                    "The schema does not have its entity, so no rule applies to it."
+                }
+                Standing::Unreadable | Standing::Lost => {
+                    "Its attributes cannot be read, so its rules are not evaluated."
+                }
+                _ if rules.is_empty() => "No rule applies to it.",
+                _ => "",
+            };
+            if !obstacle.is_empty()
+                && rules
+                    .iter()
+                    .all(|&rule| !matches!(self.inquiry.dictionary[rule].owner, Item::Global(_)))
+            {
+                self.line(obstacle);
+                return Ok(());
+            }
+        }
+        let reach = if name.is_some() {
+            Reach::FULL
+        } else {
+            Reach::NO_CALLS
+        };
+        rules
+            .into_iter()
+            .try_for_each(|rule| self.rule(rule, instance, reach))
+    }
+
+    fn quote(&mut self, lead: &str, instance: u32) {
+        let excerpt = Quoter::new(self.inquiry.population, self.settings).excerpt(instance);
+        self.line(&format!("{lead}{}  (line {})", excerpt.text, excerpt.line));
+    }
+
+    fn choose(&mut self, instance: Option<u32>, name: Option<&str>) -> Result<Vec<RuleId>, Error> {
+        let (dictionary, mut own) = (self.inquiry.dictionary, Vec::new());
+        if let Some(instance) = instance {
+            let entities = self.inquiry.population.layout(instance).entities.iter();
+            own.extend(entities.flat_map(|&entity| &dictionary[entity].rules));
+            for (rule, ..) in self.typed.of(&mut self.inquiry.machine, instance) {
+                if !own.contains(&rule) {
+                    own.push(rule);
+                }
+            }
+        }
+        let Some(name) = name else {
+            let advice = "name an instance, such as '#12', or a global rule";
+            return instance
+                .map(|_| own)
+                .ok_or_else(|| Error::Usage(advice.to_owned()));
+        };
+        let named = |&rule: &RuleId| is_named(dictionary, rule, name);
+        let mut chosen: Vec<RuleId> = own.iter().copied().filter(named).collect();
+        if chosen.is_empty() {
+            // A bare label would name a clause of nearly every global rule.
+            chosen.extend(
+                global_rules(dictionary)
+                    .filter(named)
+                    .filter(|&rule| !dictionary[rule].label.eq_ignore_ascii_case(name)),
+            );
+        }
+        if !chosen.is_empty() {
+            return Ok(chosen);
+        }
+        let every = || (0..dictionary.rules.len()).map(RuleId::at);
+        Err(Error::Usage(
+            match (every().any(|rule| named(&rule)), instance) {
+                (true, None) => {
+                    format!("`{name}` is not a global rule: name an instance too, such as '#12'")
+                }
+                (true, Some(instance)) => {
+                    let ids: Vec<String> =
+                        own.iter().map(|&rule| dictionary.rule_id(rule)).collect();
+                    let ids = if ids.is_empty() {
+                        "it has no rules".to_owned()
+                    } else {
+                        format!("its rules are {}", ids.join(", "))
+                    };
+                    format!(
+                        "`{name}` does not apply to #{}: {ids}",
+                        self.inquiry.id(instance)
+                    )
+                }
+                (false, _) => {
+                    let ids: Vec<String> = every().map(|rule| dictionary.rule_id(rule)).collect();
+                    let candidates = ids
+                        .iter()
+                        .map(String::as_str)
+                        .chain(ids.iter().filter_map(|id| id.split('.').next()));
+                    let hint = exvm_schema::nearest(name, candidates)
+                        .map_or(String::new(), |near| format!("; did you mean `{near}`?"));
+                    format!("no rule is named `{name}`{hint}")
+                }
+            },
+        ))
+    }
+
+    /// `reach` is for a rule that holds; any other is opened in full.
+    fn rule(&mut self, rule: RuleId, instance: Option<u32>, reach: Reach) -> Result<(), Error> {
+        let dictionary = self.inquiry.dictionary;
+        let instance = instance.filter(|_| !matches!(dictionary[rule].kind, RuleKind::Global(_)));
+        self.inquiry.begin(1);
+        let (outcome, branches) = self.evaluate(rule, instance, reach)?;
+        let facts = RuleFacts::new(dictionary, rule, 1);
+        let verdict = match &outcome {
+            None => "holds",
+            Some(Outcome::Undecided) => "is undecided",
+            Some(Outcome::Uncertain | Outcome::Failed(_)) => "is not evaluated",
+            Some(_) => "is violated",
+        };
+        if !self.text.is_empty() {
+            self.text.push('\n');
+        }
+        let (path, line) = (&facts.explanation.rule_path, facts.explanation.rule_line);
+        self.line(&format!(
+            "{} {verdict}  ({path}:{line})",
+            dictionary.rule_id(rule)
+        ));
+        if let Some(remark) = &facts.remark {
+            self.line(&format!("  {remark}"));
+        }
+        Branch::write(&branches, "  ", &mut self.text);
+        let Some(outcome) = outcome else {
+            return Ok(());
+        };
+        let account = self.inquiry.account(
+            &RuleResult {
+                rule,
+                instance,
+                outcome,
+            },
+            &facts,
+            || &self.typed,
+        );
+        if account.causes.is_empty() && facts.remark.as_ref() != Some(&account.message) {
+            self.line(&format!("  {}", account.message));
+        }
+        for cause in &account.causes {
+            match cause
+                .instance
+                .and_then(|id| self.inquiry.population.model().index_of(id))
+            {
+                Some(culprit) => self.quote("  cause: ", culprit),
+                None => self.line("  cause:"),
+            }
+            if !cause.path.is_empty() {
+                self.line(&format!("    reached by {}", path_in_words(&cause.path)));
+            }
+            self.line(&format!("    {}", cause.detail));
+        }
+        if account.more_causes > 0 {
+            self.line(&format!("  and {} more", account.more_causes));
+        }
+        Ok(())
+    }
+
+    fn evaluate(
+        &mut self,
+        rule: RuleId,
+        instance: Option<u32>,
+        reach: Reach,
+    ) -> Result<(Option<Outcome>, Vec<Branch>), Error> {
+        let (dictionary, inquiry) = (self.inquiry.dictionary, &mut self.inquiry);
+        let reach = |outcome: &Option<Outcome>| {
+            if outcome.is_some() {
+                Reach::FULL
+            } else {
+                reach
+            }
+        };
+        Ok(match (dictionary[rule].kind, instance) {
+            (RuleKind::Inverse(attribute), Some(instance)) => {
+                let (users, expected) = inquiry.inverse_users(attribute, instance);
+                let users = Value::aggregate(
+                    exvm_schema::AggregateKind::Set,
+                    users.into_iter().map(Value::Instance),
+                );
+                let branch = Branch::leaf(format!("{expected}  →  {}", inquiry.show(&users)));
+                (
+                    inquiry.machine.judge_inverse(attribute, instance),
+                    vec![branch],
+                )
+            }
+            (RuleKind::Unique(routine), Some(instance)) => {
+                let branch = Branch::leaf(format!(
+                    "UNIQUE {}",
+                    inquiry.key_in_words(routine, instance)
+                ));
+                (
+                    unique_outcome(inquiry.population, self.settings, rule, instance)?,
+                    vec![branch],
+                )
+            }
+            (RuleKind::Where(routine), Some(instance))
+                if matches!(dictionary[rule].owner, Item::Defined(_)) =>
+            {
+                let values = self
+                    .typed
+                    .of(&mut inquiry.machine, instance)
+                    .into_iter()
+                    .filter(|(of, ..)| *of == rule);
+                let judged = values.map(|(_, attribute, value)| {
+                    (
+                        inquiry.machine.judge(routine, std::slice::from_ref(&value)),
+                        attribute,
+                        value,
+                    )
+                });
+                let mut judged: Vec<_> = judged.collect();
+                judged.sort_by_key(|(outcome, ..)| match outcome {
+                    Some(Outcome::Uncertain | Outcome::Failed(_)) => 1,
+                    Some(Outcome::Undecided) => 2,
+                    Some(_) => 0,
+                    None => 3,
+                });
+                let mut branches = Vec::new();
+                for (outcome, attribute, value) in judged.iter().take(MAX_VALUES) {
+                    let text = format!(
+                        "SELF = {}, in {}",
+                        inquiry.show(value),
+                        dictionary.spelling(dictionary[*attribute].origin)
+                    );
+                    let children =
+                        Grower::new(inquiry).routine(routine, vec![value.clone()], reach(outcome));
+                    branches.push(Branch { text, children });
+                }
+                if judged.len() > MAX_VALUES {
+                    branches.push(Branch::leaf(format!(
+                        "and {} more values",
+                        judged.len() - MAX_VALUES
+                    )));
+                }
+                (
+                    judged.into_iter().next().and_then(|(outcome, ..)| outcome),
+                    branches,
+                )
+            }
+            (RuleKind::Where(routine) | RuleKind::Global(routine), _) => {
+                let arguments = Vec::from_iter(instance.map(Value::Instance));
+                let outcome = inquiry.machine.judge(routine, &arguments);
+                let branches = Grower::new(inquiry).routine(routine, arguments, reach(&outcome));
+                (outcome, branches)
+            }
+            _ => (None, Vec::new()),
         })
     }
 }

@@ -1,65 +1,105 @@
 //! Says why a rule failed, by running parts of it again.
+//!
+//! Routines are pure, so the machine can evaluate any part of one, given its variables. Nothing here
+//! computes a value of its own: it only chooses which parts to ask for.
 
+mod blame;
 mod command;
+mod comparisons;
+mod counts;
 mod data;
+mod excerpts;
+mod findings;
+mod inquiry;
+mod paths;
+mod reason;
+mod run;
+mod source;
+mod tree;
+mod types;
+mod values;
+
+use std::sync::{Mutex, OnceLock};
 
 pub use data::*;
-use exvm_vm::check::{Outcome, RuleResult};
+pub(crate) use excerpts::quote;
+use exvm_schema::RuleId;
+use exvm_vm::check::{Outcome, RuleResult, TypedValues};
 use exvm_vm::{Population, Settings};
+use findings::RuleFacts;
+use inquiry::Inquiry;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
-use crate::{Finding, Report};
+use crate::Finding;
+
+/// How many findings a thread takes at a time.
+const BATCH: usize = 64;
 
 /// Words each finding, and gives it its culprits and explanation. `findings[i]` is of `results[i]`.
 pub(crate) fn describe(
     population: &Population,
-    _settings: &Settings,
+    settings: &Settings,
     results: &[RuleResult],
     findings: &mut [Finding],
 ) {
-    let (dictionary, model) = (population.program().dictionary(), population.model());
-    for (result, finding) in results.iter().zip(findings) {
-        finding.message = match &result.outcome {
-            Outcome::Violated => dictionary
-                .rule_remark(result.rule)
-                .unwrap_or_else(|| "the rule is FALSE".to_owned()),
-            Outcome::Repeats(first) => format!("#{} has the same values", model.id(*first)),
-            Outcome::Users(count) => format!("the inverse attribute may not have {count} members"),
-            Outcome::Undecided => "the rule is undecided: its value is UNKNOWN or `?`".to_owned(),
-            Outcome::Uncertain => {
-                "not evaluated: its FALSE could be due to an instance that was not checked"
-                    .to_owned()
-            }
-            Outcome::Failed(fault) => format!("not evaluated: {fault}"),
-        };
+    if results.is_empty() {
+        return;
     }
-}
-
-/// Fills [`Report::excerpts`] for every instance that the findings mention.
-pub(crate) fn quote(population: &Population, _settings: &Settings, report: &mut Report) {
-    let model = population.model();
-    for id in report
-        .findings
+    // Plain code remembers no calls, so following a chain would take quadratic time. Nor need it
+    // give the members of a SET in the same order.
+    let settings = Settings {
+        optimize: true,
+        profile: false,
+        ..settings.clone()
+    };
+    let dictionary = population.program().dictionary();
+    let mut counts: FxHashMap<RuleId, usize> = FxHashMap::default();
+    results
         .iter()
-        .flat_map(|finding| finding.instance.iter().chain(&finding.culprits))
-    {
-        if let Some(instance) = model.index_of(*id) {
-            let parts = model.shapes()[model.shape_of(instance) as usize]
-                .parts
-                .iter();
-            let entity = parts
-                .map(|part| model.keyword(part.keyword))
-                .collect::<Vec<_>>()
-                .join(" ");
-            let text = model.source(instance).chars().take(200).collect();
-            report.excerpts.insert(
-                *id,
-                Excerpt {
-                    line: model.line(instance),
-                    entity,
-                    text,
-                    labels: Vec::new(),
-                },
-            );
+        .for_each(|result| *counts.entry(result.rule).or_default() += 1);
+    let facts: FxHashMap<RuleId, RuleFacts> = counts
+        .into_par_iter()
+        .map(|(rule, count)| (rule, RuleFacts::new(dictionary, rule, count)))
+        .collect();
+
+    // A global rule may take long, so those go first, one at a time.
+    let globals = results.partition_point(|result| result.instance.is_some());
+    let (of_instances, of_globals) = findings.split_at_mut(globals);
+    let batches = results[globals..].chunks(1).zip(of_globals.chunks_mut(1));
+    let batches = batches.chain(
+        results[..globals]
+            .chunks(BATCH)
+            .zip(of_instances.chunks_mut(BATCH)),
+    );
+    let (workers, batches) = (
+        rayon::current_num_threads().min(batches.size_hint().0),
+        Mutex::new(batches),
+    );
+    let typed = OnceLock::new();
+    (0..workers).into_par_iter().for_each(|_| {
+        let mut inquiry = None;
+        while let Some((results, findings)) =
+            batches.lock().ok().and_then(|mut batches| batches.next())
+        {
+            let inquiry = inquiry.get_or_insert_with(|| Inquiry::new(population, &settings));
+            for (result, finding) in results.iter().zip(findings) {
+                if settings.cancel.load(std::sync::atomic::Ordering::Relaxed) {
+                    return;
+                }
+                let facts = &facts[&result.rule];
+                let account = inquiry.account(result, facts, || {
+                    typed.get_or_init(|| TypedValues::new(population))
+                });
+                (finding.message, finding.culprits) = (account.message, account.culprits);
+                let is_evaluated =
+                    !matches!(result.outcome, Outcome::Uncertain | Outcome::Failed(_));
+                finding.explanation = is_evaluated.then(|| Explanation {
+                    causes: account.causes,
+                    more_causes: account.more_causes,
+                    ..facts.explanation.clone()
+                });
+            }
         }
-    }
+    });
 }
