@@ -17,7 +17,7 @@ struct Inquiry<'m, 'p> {
 
 impl Machine<'_> {
     pub(super) fn is_certain(&mut self, routine: RoutineId, arguments: &[Value]) -> bool {
-        is_settled(self, routine, arguments, 32)
+        is_settled(self.optimised(), routine, arguments, 32)
     }
 }
 

@@ -85,6 +85,9 @@ pub struct Machine<'p> {
     pub(crate) budget: budget::Budget,
     /// The evaluation has looked at something that the schema or the file leaves unknown.
     pub(crate) tainted: bool,
+    optimize: bool,
+    /// For a plain machine, an optimised one that judges what is tainted.
+    twin: Option<Box<Machine<'p>>>,
     stack: Vec<Value>,
     frames: Vec<calls::Frame>,
     loaded: Vec<Option<Rc<Loaded>>>,
@@ -122,6 +125,8 @@ impl<'p> Machine<'p> {
             settings,
             budget: budget::Budget::new(settings.limits.steps_for(population.model().len())),
             tainted: false,
+            optimize: settings.optimize,
+            twin: None,
             stack: Vec::new(),
             frames: Vec::new(),
             loaded: Vec::new(),
@@ -160,7 +165,7 @@ impl<'p> Machine<'p> {
         routine: &Routine,
         rows: impl IntoIterator<Item = &'a [Value]>,
     ) -> Vec<Result<Value, Fault>> {
-        let code = crate::compile::routine(self.program, routine, self.settings.optimize, false);
+        let code = crate::compile::routine(self.program, routine, self.optimize, false);
         let code = self.prepare(Arc::new(code), None);
         let mut tainted = false;
         let results = rows.into_iter().map(|arguments| {
@@ -176,6 +181,20 @@ impl<'p> Machine<'p> {
     /// Whether the last evaluation looked at an instance or a value that is not understood.
     pub fn was_tainted(&self) -> bool {
         self.tainted
+    }
+
+    /// Optimised code looks at less, and so doubts less. Its doubts count in both modes.
+    pub(crate) fn optimised(&mut self) -> &mut Self {
+        if self.optimize {
+            return self;
+        }
+        let (population, settings) = (self.population, self.settings);
+        self.twin.get_or_insert_with(|| {
+            Box::new(Self {
+                optimize: true,
+                ..Self::new(population, settings)
+            })
+        })
     }
 
     /// What this machine ran, if [`Settings::profile`] is set.
@@ -217,10 +236,7 @@ impl<'p> Machine<'p> {
 
     #[cold]
     fn load_first_time(&mut self, unit: Unit) -> Rc<Loaded> {
-        let loaded = self.prepare(
-            self.program.code(unit, self.settings.optimize).clone(),
-            Some(unit),
-        );
+        let loaded = self.prepare(self.program.code(unit, self.optimize).clone(), Some(unit));
         if self.loaded.len() <= unit.0 as usize {
             self.loaded.resize(unit.0 as usize + 1, None);
         }

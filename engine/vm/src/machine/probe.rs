@@ -26,12 +26,8 @@ impl<'p> Machine<'p> {
     ) -> Result<Probe, Fault> {
         let address = expr as *const Expr as usize;
         if !self.probes.contains_key(&address) {
-            let code = compile::fragment(
-                self.program,
-                &self.dictionary[routine],
-                expr,
-                self.settings.optimize,
-            );
+            let code =
+                compile::fragment(self.program, &self.dictionary[routine], expr, self.optimize);
             self.probes
                 .insert(address, self.prepare(Arc::new(code), None));
         }
@@ -53,7 +49,7 @@ impl<'p> Machine<'p> {
         let routine = &self.dictionary[routine];
         let address = routine as *const Routine as usize;
         if !self.probes.contains_key(&address) {
-            let code = compile::routine(self.program, routine, self.settings.optimize, true);
+            let code = compile::routine(self.program, routine, self.optimize, true);
             self.probes.insert(
                 address,
                 self.prepare(

@@ -47,10 +47,10 @@ fn run(symbol: char, text: &[char], reached: &mut [bool]) {
     let mut running = false;
     for (position, reached) in reached.iter_mut().enumerate() {
         running |= *reached;
-        let stops = match (symbol, text.get(position)) {
-            ('*', _) | (_, None) | ('$', Some(' ')) => true,
-            _ => false,
-        };
+        let stops = matches!(
+            (symbol, text.get(position)),
+            ('*', _) | (_, None) | ('$', Some(' '))
+        );
         *reached = running && stops;
         running &= !(stops && symbol == '$');
     }
