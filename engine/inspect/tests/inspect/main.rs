@@ -1,0 +1,31 @@
+#[cfg(feature = "diagram")]
+mod diagram;
+mod lint;
+mod long_form;
+mod published;
+mod show;
+
+use exvm_schema::{Dictionary, Request, Source, link};
+
+#[track_caller]
+fn linked(text: &str) -> Dictionary {
+    let source = Source {
+        name: "test.exp".into(),
+        text: text.into(),
+    };
+    let mut nothing = |_: &str, _: &Source, _: bool| None;
+    link(&Request::new(source), &mut nothing)
+        .unwrap_or_else(|failure| panic!("{:?} in\n{text}", failure.errors))
+}
+
+/// The text with each run of white space as one blank.
+fn flat(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+#[track_caller]
+fn assert_has(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(flat(text).contains(part), "no {part:?} in\n{text}");
+    }
+}

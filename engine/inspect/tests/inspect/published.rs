@@ -1,0 +1,87 @@
+//! The schemas of the corpus.
+
+use std::path::{Path, PathBuf};
+
+use exvm_inspect::lint::{Finding, lint};
+use exvm_schema::{Dictionary, Request, Source, link};
+
+use crate::assert_has;
+
+fn corpus() -> Option<PathBuf> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus/schemas");
+    if !folder.is_dir() {
+        assert!(
+            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
+            "the corpus is absent"
+        );
+        eprintln!("skipped: the corpus is absent");
+        return None;
+    }
+    Some(folder)
+}
+
+fn read(path: &Path) -> Option<Source> {
+    let text = String::from_utf8_lossy(&std::fs::read(path).ok()?).into();
+    Some(Source {
+        name: path.to_string_lossy().into(),
+        text,
+    })
+}
+
+fn load(corpus: &Path, file: &str) -> Dictionary {
+    let mut finder =
+        |name: &str, _: &Source, _: bool| read(&corpus.join(format!("smrl/{name}.exp")));
+    link(
+        &Request::new(read(&corpus.join(file)).unwrap()),
+        &mut finder,
+    )
+    .unwrap()
+}
+
+#[test]
+fn the_errata_of_part_509() {
+    let Some(corpus) = corpus() else { return };
+    for file in ["by-part/10303-509.exp", "smrl/aic_manifold_surface.exp"] {
+        let found = lint(&load(&corpus, file));
+        let summary = |finding: &Finding| {
+            format!("{} {}", finding.rule.as_ref().unwrap(), finding.code.name())
+        };
+        let expected = (8..=14).map(|number| {
+            let code = if number <= 12 {
+                "never-fails"
+            } else {
+                "always-fails"
+            };
+            format!("manifold_surface_shape_representation.wr{number} {code}")
+        });
+        assert_eq!(
+            Vec::from_iter(found.iter().map(summary)),
+            Vec::from_iter(expected)
+        );
+        found[..5]
+            .iter()
+            .for_each(|finding| assert_has(&finding.message, &["`face_bound`", "`edge_loop`"]));
+    }
+}
+
+#[test]
+fn the_labelled_sample_is_still_found() {
+    let Some(corpus) = corpus() else { return };
+    let sample = include_str!("../../../../conformance/lint-sample.tsv");
+    let rows = sample.lines().filter(|line| !line.starts_with('#')).skip(1);
+    let rows: Vec<Vec<&str>> = rows.map(|row| row.split('\t').collect()).collect();
+    let real: Vec<_> = rows.iter().filter(|row| row[3] == "real").collect();
+    assert!(rows.len() == 30 && real.len() >= 27);
+    for rows in real.chunk_by(|a, b| a[0] == b[0]) {
+        let dictionary = load(&corpus, rows[0][0]);
+        let source = &dictionary[dictionary[Dictionary::ROOT].source];
+        let found = lint(&dictionary);
+        for row in rows {
+            let is_it = |finding: &Finding| {
+                finding.code.name() == row[2]
+                    && source.line(finding.span.start).to_string() == row[1]
+            };
+            assert!(found.iter().any(is_it), "{row:?}");
+        }
+    }
+}
