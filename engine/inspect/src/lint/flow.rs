@@ -39,6 +39,8 @@ pub struct Flow<'a> {
     /// Set while an expression is looked at for the second time.
     pub quiet: bool,
     returned: Value,
+    /// All that each variable has been given so far.
+    written: State,
     /// Why the first branch that is never taken is not.
     dead_branch: Option<usize>,
     /// For each REPEAT that is open, the states at its ESCAPEs and SKIPs.
@@ -67,6 +69,7 @@ impl<'a> Flow<'a> {
             decided: Vec::new(),
             quiet: false,
             returned: Value::default(),
+            written: vec![Value::default(); routine.variables.len()],
             dead_branch: None,
             exits: Vec::new(),
         }
@@ -225,6 +228,7 @@ impl<'a> Flow<'a> {
                 let value = self.eval(value, &state);
                 let variable = place.variable()?;
                 state[variable.index()] = self.assigned(variable, value);
+                self.note_writes([variable], &state);
             }
             StmtKind::If {
                 condition,
@@ -267,10 +271,17 @@ impl<'a> Flow<'a> {
                 for expr in statement.expressions() {
                     self.eval(expr, &state);
                 }
-                self.forget_changes(statement, &mut state);
+                let changed = self.forget_changes(statement, &mut state);
+                self.note_writes(changed, &state);
             }
         }
         Some(state)
+    }
+
+    fn note_writes(&mut self, variables: impl IntoIterator<Item = VariableId>, state: &State) {
+        for index in variables.into_iter().map(VariableId::index) {
+            self.written[index] = self.written[index].join(&state[index]);
+        }
     }
 
     fn assigned(&self, variable: VariableId, value: Value) -> Value {
@@ -292,21 +303,23 @@ impl<'a> Flow<'a> {
         }
     }
 
-    /// Widens the variables that `statement` itself may change to their declared types.
-    fn forget_changes(&self, statement: &Stmt, state: &mut State) {
+    /// Widens the variables that `statement` itself may change to their declared types, and gives them.
+    fn forget_changes(&self, statement: &Stmt, state: &mut State) -> Vec<VariableId> {
         let places: Vec<&Expr> = match &statement.kind {
             StmtKind::Assign { place, .. }
             | StmtKind::Insert { list: place, .. }
             | StmtKind::Remove { list: place, .. } => vec![place],
             StmtKind::Call { arguments, .. } => arguments.iter().collect(),
-            _ => return,
+            _ => Vec::new(),
         };
-        for variable in places.into_iter().filter_map(Expr::place_root) {
+        let changed: Vec<VariableId> = places.into_iter().filter_map(Expr::place_root).collect();
+        for variable in &changed {
             state[variable.index()] = match self.routine.variables[variable.index()].ty {
                 Static { base, nesting: 0 } => self.types.held(base),
                 _ => Value::any(),
             };
         }
+        changed
     }
 
     fn case(
@@ -364,8 +377,9 @@ impl<'a> Flow<'a> {
     /// One pass is enough, as it starts with nothing known of the variables that the body changes.
     fn repeat(&mut self, statement: &Stmt, repeat: &Repeat, before: State) -> Option<State> {
         let mut state = before.clone();
+        let mut changed = Vec::new();
         Stmt::walk(&repeat.body, &mut |inner| {
-            self.forget_changes(inner, &mut state)
+            changed.extend(self.forget_changes(inner, &mut state))
         });
         if let Some(counter) = &repeat.counter {
             state[counter.variable.index()] = Value::data(Data::Number(Range::ALL));
@@ -382,7 +396,13 @@ impl<'a> Flow<'a> {
         self.exits.push(None);
         let end = self.block(&repeat.body, state);
         let ends_by_itself = may_not_run || repeat.until_condition.is_some();
-        let after = join(self.exits.pop().flatten(), end.filter(|_| ends_by_itself));
+        let mut after = join(self.exits.pop().flatten(), end.filter(|_| ends_by_itself));
+        // An assignment that is never reached has changed nothing after all.
+        for index in changed.into_iter().map(VariableId::index) {
+            if let Some(after) = &mut after {
+                after[index] = before[index].join(&self.written[index]);
+            }
+        }
         join(after, may_not_run.then_some(before))
     }
 }

@@ -52,7 +52,7 @@ codes! {
     UnrelatedComparison "unrelated-comparison" "A comparison of values whose types have nothing in common.",
     MissingReturn "missing-return" "A function that can reach its end without a RETURN.",
     DoesNotLoad "does-not-load" "A mistake that stops a schema from loading."  ,
-    NameClash "name-clash" "An import whose name already stands for something else.",
+    NameClash "name-clash" "A name that stands for two declarations.",
     UnusedImport "unused-import" "A REFERENCE to something that the schema never mentions.",
     UnusedLocal "unused-local" "A local variable that is never read.",
 }
@@ -181,14 +181,15 @@ fn linker_warnings(
         if warning.source != Some(schema.source) || !contains(schema.span, warning.span) {
             continue;
         }
-        let in_import = schema
-            .interfaces
-            .iter()
-            .any(|interface| contains(interface.span, warning.span));
-        let code = if in_import {
-            Code::NameClash
-        } else {
+        let before = Span {
+            start: schema.span.start,
+            end: warning.span.start,
+        };
+        let is_attribute = before.of(dictionary.text(id)).trim_end().ends_with('.');
+        let code = if is_attribute {
             Code::ImpossibleAttribute
+        } else {
+            Code::NameClash
         };
         let around = routines.iter().rfind(|&&routine| {
             let origin = dictionary[routine].origin;

@@ -65,7 +65,12 @@ impl<'a> Plan<'a> {
     /// What a name that is written in `schema` stands for.
     pub fn resolve(&self, schema: SchemaId, name: Span) -> Option<Item> {
         let symbol = self.dictionary.symbol(self.text(schema, name))?;
-        self.dictionary[schema].scope.get(&symbol).copied()
+        let implicit = || Some(self.dictionary.view(schema).type_named(symbol)?.into());
+        self.dictionary[schema]
+            .scope
+            .get(&symbol)
+            .copied()
+            .or_else(implicit)
     }
 
     /// Its name in the long form, if it is there.
