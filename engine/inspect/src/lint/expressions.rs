@@ -99,7 +99,10 @@ impl Flow<'_> {
         let number = |range| Value::data(Data::Number(range));
         match builtin {
             Builtin::Exists => {
-                let truths = Truths::TRUE.when(!first.is_void()) | Truths::FALSE.when(first.absent);
+                // A function may guard against a faulty attribute, which reads as `?`.
+                let is_guard = self.routine.kind == RoutineKind::Function && !first.is_void();
+                let truths = Truths::TRUE.when(!first.is_void())
+                    | Truths::FALSE.when(first.absent || is_guard);
                 let cause = (truths == Truths::TRUE).then(|| {
                     let message = format!("`{}` always has a value", self.quote(&expr.args[0]));
                     self.cause(None, expr.span, message)

@@ -32,7 +32,7 @@ impl Flow<'_> {
                         absent: false,
                         ..value
                     },
-                    false => Value::default().or_absent(value.absent),
+                    false => Value::absent(),
                 })
             }
             (Op::Binary(In), [name, types_of]) => {

@@ -217,6 +217,7 @@ fn functions_are_followed_statement_by_statement() {
         ("unknown-type-name", "LOCAL t : SET OF STRING := TYPEOF(a); END_LOCAL; RETURN ('ZOO.COW' IN t);"),
         ("impossible-type", "IF 'ZOO.CAT' IN TYPEOF(a) THEN RETURN (TRUE); END_IF; RETURN ('ZOO.LION' IN TYPEOF(a));"),
         ("impossible-group", "IF 'ZOO.CAT' IN TYPEOF(a) THEN RETURN (EXISTS(a\\dog)); END_IF; RETURN (FALSE);"),
+        ("", "RETURN (SIZEOF(QUERY(k <* USEDIN(a, 'ZOO.CAGE.INMATE') | NOT EXISTS(k.inmate))) = 0);"),
         // What a test showed does not outlast an assignment, even one in a later turn of a loop.
         ("", "IF 'ZOO.CAT' IN TYPEOF(a) THEN REPEAT i := 1 TO n; IF EXISTS(a\\dog) THEN RETURN (TRUE); END_IF;
               a := c.inmate; END_REPEAT; END_IF; RETURN (FALSE);"),

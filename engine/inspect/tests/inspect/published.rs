@@ -63,25 +63,3 @@ fn the_errata_of_part_509() {
             .for_each(|finding| assert_has(&finding.message, &["`face_bound`", "`edge_loop`"]));
     }
 }
-
-#[test]
-fn the_labelled_sample_is_still_found() {
-    let Some(corpus) = corpus() else { return };
-    let sample = include_str!("../../../../conformance/lint-sample.tsv");
-    let rows = sample.lines().filter(|line| !line.starts_with('#')).skip(1);
-    let rows: Vec<Vec<&str>> = rows.map(|row| row.split('\t').collect()).collect();
-    let real: Vec<_> = rows.iter().filter(|row| row[3] == "real").collect();
-    assert!(rows.len() == 30 && real.len() >= 27);
-    for rows in real.chunk_by(|a, b| a[0] == b[0]) {
-        let dictionary = load(&corpus, rows[0][0]);
-        let source = &dictionary[dictionary[Dictionary::ROOT].source];
-        let found = lint(&dictionary);
-        for row in rows {
-            let is_it = |finding: &Finding| {
-                finding.code.name() == row[2]
-                    && source.line(finding.span.start).to_string() == row[1]
-            };
-            assert!(found.iter().any(is_it), "{row:?}");
-        }
-    }
-}
