@@ -73,13 +73,9 @@ impl Subject {
     }
 
     fn print(&self, text: &str) -> Result<(), Error> {
-        let given = [&self.subject]
-            .into_iter()
-            .chain(&self.common.schema)
-            .chain(&self.common.rules);
-        let inputs: Vec<&Path> = given.map(Path::new).collect();
-        self.output
-            .write(&inputs, |out| out.write_all(text.as_bytes()))
+        self.output.write(&[Path::new(&self.subject)], |out| {
+            out.write_all(text.as_bytes())
+        })
     }
 }
 
