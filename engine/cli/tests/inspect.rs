@@ -166,7 +166,7 @@ fn lint_exits_1_only_if_the_schema_does_not_load() {
 
 #[test]
 fn lint_covers_each_schema_of_the_file_once_and_no_other() {
-    let own = "SCHEMA park; USE FROM zoo; USE FROM farm; END_SCHEMA;\nSCHEMA fair; USE FROM farm; END_SCHEMA;\nSCHEMA lost; USE FROM nowhere; END_SCHEMA;\n";
+    let own = "SCHEMA park; USE FROM zoo (cat AS puss); USE FROM farm; END_SCHEMA;\nSCHEMA fair; USE FROM farm; END_SCHEMA;\nSCHEMA lost; USE FROM nowhere; END_SCHEMA;\n";
     let text = [
         own,
         &ZOO.replace("zoo", "farm").replace("ZOO", "FARM"),
