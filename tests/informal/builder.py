@@ -46,7 +46,7 @@ class Model:
             "#1=(GEOMETRIC_REPRESENTATION_CONTEXT(3) GLOBAL_UNCERTAINTY_ASSIGNED_CONTEXT((#3)) "
             "GLOBAL_UNIT_ASSIGNED_CONTEXT((#2)) REPRESENTATION_CONTEXT('',''));",
             "#2=(LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.));",
-            f"#3=UNCERTAINTY_MEASURE_WITH_UNIT(LENGTH_MEASURE({real(uncertainty)}),#2,'',$);",
+            f"#3=UNCERTAINTY_MEASURE_WITH_UNIT(LENGTH_MEASURE({real(uncertainty)}),#2,'','');",
         ]
 
     def add(self, text):
@@ -84,10 +84,12 @@ class Model:
             kind, own = f"{knots or 'BEZIER'}_CURVE", ""
         else:
             kind, own = "B_SPLINE_CURVE_WITH_KNOTS", ",".join([*knot_lists(knots), ".UNSPECIFIED."])
-        return self.spline("CURVE", common, kind, own, weights is not None and listed(weights, real))
+        return self.spline(
+            "CURVE", common, kind, own, weights is not None and listed(weights, real)
+        )
 
     def surface(self, degrees, grid, knots=None, weights=None):
-        """`grid[i][j]` has i along u. `knots` is a pair of knot vectors, or a form as for a curve."""
+        """`grid[i][j]` has i along u. `knots` is two knot vectors, or a form as for a curve."""
         points = listed(grid, lambda row: listed(row, self.point))
         common = f"{degrees[0]},{degrees[1]},{points},.UNSPECIFIED.,.U.,.U.,.U."
         if knots is None or isinstance(knots, str):
@@ -166,7 +168,9 @@ class Model:
             "FILE_NAME('','2026-01-01T00:00:00',(''),(''),'','','');\n"
             "FILE_SCHEMA(('AUTOMOTIVE_DESIGN'));\nENDSEC;\nDATA;\n"
         )
-        path.write_text(header + "\n".join(self.context + self.lines) + "\nENDSEC;\nEND-ISO-10303-21;\n")
+        path.write_text(
+            header + "\n".join(self.context + self.lines) + "\nENDSEC;\nEND-ISO-10303-21;\n"
+        )
         return path
 
 

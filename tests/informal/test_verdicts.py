@@ -62,7 +62,9 @@ def test_plane_curves_and_their_offsets(distance, count, tmp_path):
         model = Model()
         curve = model.curve(degree, points, knots, weights)
         if distance:
-            curve = model.add(f"OFFSET_CURVE_3D('',{curve},{distance},.U.,{model.direction((0, 0, 1))})")
+            curve = model.add(
+                f"OFFSET_CURVE_3D('',{curve},{distance},.U.,{model.direction((0, 0, 1))})"
+            )
 
         verdict, places = judge(curve, model, tmp_path)
 
@@ -111,7 +113,9 @@ def test_the_bounds_on_an_offset_surface_hold_its_derivatives(seed, tmp_path):
     grid += random.normal(0, 0.3, grid.shape).round(6)
     weights = random.uniform(0.8, 1.25, (4, 3, 1)).round(6)
     model = Model()
-    offset = model.add(f"OFFSET_SURFACE('',{model.surface((3, 2), grid, None, weights[..., 0])},0.7,.U.)")
+    offset = model.add(
+        f"OFFSET_SURFACE('',{model.surface((3, 2), grid, None, weights[..., 0])},0.7,.U.)"
+    )
     spline = NdBSpline(
         (bezier_knots(3), bezier_knots(2)), np.concatenate([grid * weights, weights], -1), (3, 2)
     )
@@ -124,7 +128,9 @@ def test_the_bounds_on_an_offset_surface_hold_its_derivatives(seed, tmp_path):
         return basis + 0.7 * normal / np.linalg.norm(normal, axis=1, keepdims=True)
 
     piece = f"part_over(surface_patch_of({offset}), [[0.3, 0.35], [0.6, 0.65]])"
-    balls = query(f"offset_slopes({piece})", model.write(tmp_path), "informal_offsets", "informal_geometry")
+    balls = query(
+        f"offset_slopes({piece})", model.write(tmp_path), "informal_offsets", "informal_geometry"
+    )
 
     places = random.uniform([0.3, 0.6], [0.35, 0.65], (500, 2))
     for ball, step in zip(balls, 1e-6 * np.eye(2), strict=True):
