@@ -6,6 +6,7 @@ mod disasm;
 mod explain;
 mod inputs;
 mod inspect;
+mod library;
 mod output;
 mod query;
 mod repl;
@@ -47,6 +48,9 @@ enum Command {
 #[derive(Subcommand)]
 enum SchemaCommand {
     #[command(flatten)]
+    Library(library::Command),
+
+    #[command(flatten)]
     Inspect(inspect::Command),
 
     /// Show the bytecode of a schema's rules and functions
@@ -80,6 +84,7 @@ fn dispatch(command: Command) -> Result<u8, Error> {
         Command::Explain(arguments) => explain::run(&arguments),
 
         Command::Schema(SchemaCommand::Inspect(command)) => inspect::run(&command),
+        Command::Schema(SchemaCommand::Library(command)) => library::run(&command),
 
         Command::Schema(SchemaCommand::Disasm(arguments)) => disasm::run(&arguments),
     }

@@ -122,6 +122,7 @@ impl Schema {
         count_unchecked(&population, &mut report);
         report.falls_short = self.provenance.chosen && report.unchecked_instances > 0;
         explain::quote(&population, &settings, &mut report);
+        governing::mark_known_faults(self, &population, &mut report.findings);
         governing::annotate(self, &mut report);
         report::complete(self, &population, options, &mut report);
         for finding in report

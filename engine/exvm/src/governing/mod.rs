@@ -1,26 +1,28 @@
 //! Which schema governs a model, and where schemas and their imports are found.
 
+mod choice;
+mod editions;
+mod faults;
+mod imports;
+mod loading;
+mod provenance;
 mod search;
 mod short_names;
 
+use std::collections::HashMap;
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use exvm_schema::{Pack, Request, Source};
-use exvm_vm::Binding;
+use exvm_schema::{Pack, Source};
 
+use self::choice::{Choice, Chooser, Picker, Wanted, is_path};
+pub(crate) use self::faults::mark_known_faults;
+use self::loading::Loaded;
+pub(crate) use self::provenance::{Provenance, annotate, binding};
 use self::search::Search;
-use crate::{Error, Model, Options, Report, Schema, built_in};
-
-/// How a schema came to govern.
-#[derive(Debug, Default)]
-pub(crate) struct Provenance {
-    /// The user did not give it.
-    pub chosen: bool,
-    /// For the report: where it is from, and why it was taken.
-    pub reason: String,
-}
+use crate::{Error, Library, Model, Options, Schema, built_in};
 
 #[derive(Clone, Debug)]
 enum Given {
@@ -29,18 +31,28 @@ enum Given {
     Text(Source),
 }
 
-/// The schemas and rule packs on offer. It picks the one that governs each model, and loads each once.
+/// The schemas and rule packs on offer. It picks the one that governs each model, and loads each once:
+/// to see a file that has changed since, make a new set.
 #[derive(Debug, Default)]
 pub struct SchemaSet {
     schemas: Vec<Given>,
     rules: Vec<Given>,
     options: Options,
-    search: Mutex<Search>,
-    loaded: Mutex<Vec<Schema>>,
+    library: Option<Library>,
+    fetch: bool,
+    state: Mutex<Option<State>>,
+}
+
+#[derive(Debug)]
+struct State {
+    search: Search,
+    loaded: Loaded,
+    /// By what the model's FILE_SCHEMA says, if there is a model.
+    answers: HashMap<Option<Vec<Wanted>>, Schema>,
 }
 
 impl SchemaSet {
-    /// A set with only the built-in schemas.
+    /// A set with the user's [`Library`] and the built-in schemas.
     pub fn new() -> Self {
         Self::default()
     }
@@ -49,7 +61,7 @@ impl SchemaSet {
     /// the rest serve imports.
     pub fn schema(mut self, file_folder_or_name: impl Into<OsString>) -> Self {
         self.schemas.push(Given::Spec(file_folder_or_name.into()));
-        self
+        self.changed()
     }
 
     /// Adds EXPRESS text as though it were a file called `name`.
@@ -58,13 +70,13 @@ impl SchemaSet {
             name: name.into(),
             text: text.into(),
         }));
-        self
+        self.changed()
     }
 
     /// Lays a file of rules, or a built-in pack or AIC, over the governing schema.
     pub fn rules(mut self, file_or_name: impl Into<OsString>) -> Self {
         self.rules.push(Given::Spec(file_or_name.into()));
-        self
+        self.changed()
     }
 
     /// Lays EXPRESS text over the governing schema as though it were a file called `name`.
@@ -73,13 +85,30 @@ impl SchemaSet {
             name: name.into(),
             text: text.into(),
         }));
-        self
+        self.changed()
     }
 
     /// Loads schemas under the limits of `options`.
     pub fn options(mut self, options: &Options) -> Self {
         self.options = options.clone();
-        self
+        self.changed()
+    }
+
+    /// Uses this library in place of [`Library::from_env`].
+    pub fn library(mut self, library: Library) -> Self {
+        self.library = Some(library);
+        self.changed()
+    }
+
+    /// Downloads a published schema into the library when a model or a name needs one that it lacks.
+    /// Nothing else here uses the network. Downloading needs the `fetch` feature.
+    pub fn fetch(mut self, fetch: bool) -> Self {
+        self.fetch = fetch;
+        self.changed()
+    }
+
+    fn changed(self) -> Self {
+        Self { state: Mutex::default(), ..self }
     }
 
     /// The schema that governs when there is no model: the first one given, or the built-in ones.
@@ -89,192 +118,136 @@ impl SchemaSet {
 
     /// The schema that governs `model`.
     pub fn for_model(&self, model: &Model) -> Result<Schema, Error> {
-        self.governing(Some(model))
+        self.governing(Some(Wanted::by(model)))
     }
 
     /// Starts loading a schema that does not depend on the model, while that is being read.
     pub(crate) fn preload(&self) {
-        if self
-            .schemas
-            .iter()
-            .any(|given| !matches!(given, Given::Spec(spec) if Path::new(spec).is_dir()))
-        {
+        let is_fixed = self.first().is_some_and(|first| match first {
+            // A name may stand for several editions.
+            Given::Spec(spec) => is_path(Path::new(spec)) || built_in::find(&spec.to_string_lossy()).is_some(),
+            Given::Text(_) => true,
+        });
+        if is_fixed {
             // Any error comes again when the schema is asked for.
             let _ = self.load();
         }
     }
 
-    fn governing(&self, model: Option<&Model>) -> Result<Schema, Error> {
-        let mut search = self.search.lock().unwrap_or_else(PoisonError::into_inner);
-        let wanted: Vec<String> = model
-            .into_iter()
-            .flat_map(Model::schema_names)
-            .map(str::to_owned)
-            .collect();
-        let mut first = None;
+    /// The first file or name.
+    fn first(&self) -> Option<&Given> {
+        let mut schemas = self.schemas.iter();
+        schemas.find(|given| !matches!(given, Given::Spec(spec) if Path::new(spec).is_dir()))
+    }
+
+    fn start(&self) -> Result<State, Error> {
+        let mut search = Search::new(self.library.clone().unwrap_or_else(Library::from_env));
         for given in &self.schemas {
             match given {
-                Given::Text(source) => search.add_source(source.clone()),
-                Given::Spec(spec) if Path::new(spec).is_dir() => {
-                    search.add_folder(Path::new(spec));
-                    continue;
-                }
-                Given::Spec(spec) if Path::new(spec).exists() => {
-                    search.add_file(Path::new(spec))?
+                Given::Text(source) => search.given.push(source.clone()),
+                Given::Spec(spec) if Path::new(spec).is_dir() => search.folders.push(spec.into()),
+                Given::Spec(spec) if is_path(Path::new(spec)) => {
+                    let source = search.read(Path::new(spec))?;
+                    search.given.push(source);
                 }
                 Given::Spec(_) => {}
             }
-            first.get_or_insert(given);
         }
-        let (governing, preferred, provenance) = match first {
-            Some(given) => {
-                let (source, name) = resolve(&mut search, given)?;
-                let reason = format!("given as {}", source.name);
-                (
-                    source,
-                    name.into_iter().chain(wanted).collect(),
-                    Provenance {
-                        chosen: false,
-                        reason,
-                    },
-                )
+        Ok(State { search, loaded: Loaded::default(), answers: HashMap::new() })
+    }
+
+    fn governing(&self, wanted: Option<Vec<Wanted>>) -> Result<Schema, Error> {
+        // A thread that waits for the engine's threads takes on their other work, which may need
+        // the lock. So the lock is taken on one of those threads, where nothing waits.
+        crate::threads::run(&self.options, || {
+            let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+            let state = match &mut *state {
+                Some(state) => state,
+                none => none.insert(self.start()?),
+            };
+            if let Some(schema) = state.answers.get(&wanted) {
+                return Ok(schema.clone());
             }
-            None => match wanted.iter().find_map(|name| search.in_given(name)) {
-                Some(source) => {
-                    let reason = format!("named by FILE_SCHEMA, found in {}", source.name);
-                    (
-                        source,
-                        wanted,
-                        Provenance {
-                            chosen: false,
-                            reason,
-                        },
-                    )
-                }
-                None if model.is_some()
-                    && (!self.schemas.is_empty()
-                        || wanted.iter().any(|name| name.starts_with("ifc"))) =>
-                {
-                    return Err(Error::NoSchema(format!(
-                        "no schema was found for {}; give one with --schema FILE",
-                        wanted.join(", ")
-                    )));
-                }
-                None => {
-                    let reason =
-                        "the built-in schemas; give the official one with --schema".to_owned();
-                    (
-                        built_in::umbrella(),
-                        Vec::new(),
-                        Provenance {
-                            chosen: true,
-                            reason,
-                        },
-                    )
-                }
-            },
-        };
-        let schema = self.link(&mut search, governing, preferred)?;
-        Ok(Schema {
-            provenance: Arc::new(provenance),
-            ..schema
+            let schema = self.choose_and_load(state, wanted.as_deref())?;
+            state.answers.insert(wanted, schema.clone());
+            Ok(schema)
         })
     }
 
-    fn link(
-        &self,
-        search: &mut Search,
-        governing: Source,
-        mut preferred: Vec<String>,
-    ) -> Result<Schema, Error> {
-        let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut same_file = loaded
-            .iter()
-            .filter(|schema| schema.request.governing == governing)
-            .peekable();
-        if let Some(known) = same_file.peek()
-            && !preferred.iter().any(|name| name == known.name())
-        {
-            let held = search::names_in(&governing);
-            preferred.retain(|name| held.contains(name));
-        }
-        let fits = |schema: &&Schema| match preferred.first() {
-            Some(name) => schema.name() == name,
-            None => !schema
-                .request
-                .preferred
-                .iter()
-                .any(|name| name == schema.name()),
+    fn choose_and_load(&self, state: &mut State, wanted: Option<&[Wanted]>) -> Result<Schema, Error> {
+        let catalogue = state.search.catalogue()?;
+        let mut chooser = Chooser {
+            search: &mut state.search,
+            catalogue: &catalogue,
+            wanted: wanted.unwrap_or_default(),
+            fetch: self.fetch,
         };
-        if let Some(schema) = same_file.find(fits) {
-            return Ok(schema.clone());
-        }
-        let mut request = Request {
-            preferred,
-            ..Request::new(governing)
+        let choice = match self.first() {
+            Some(given) => resolve(&mut chooser, given)?,
+            None if wanted.is_some() => chooser.for_file()?,
+            None => Choice {
+                source: built_in::umbrella(),
+                preferred: Vec::new(),
+                picker: Picker::Exvm,
+                reason: "the built-in schemas".to_owned(),
+            },
         };
-        request.max_nesting = self.options.limits.nesting.unwrap_or(request.max_nesting);
-        for given in &self.rules {
-            let (source, _) = resolve(search, given)?;
-            // An AIC or a built-in pack is a schema in its own right, even when it is given as a file.
-            let ad_hoc = !search::names_in(&source)
-                .iter()
-                .any(|name| built_in::find(name).is_some());
-            request.packs.push(Pack { source, ad_hoc });
+        // Further names serve imports, as further files do.
+        for given in &self.schemas {
+            if matches!(given, Given::Spec(spec) if !is_path(Path::new(spec))) && !self.first().is_some_and(|first| std::ptr::eq(first, given)) {
+                let source = resolve(&mut chooser, given)?.source;
+                if !chooser.search.given.contains(&source) {
+                    chooser.search.given.push(source);
+                }
+            }
         }
-        let schema = Schema::link(request, search, &self.options)?;
-        loaded.push(schema.clone());
-        Ok(schema)
+        let packs = self.rules.iter().map(|given| pack(&mut chooser, given));
+        let packs = packs.collect::<Result<_, _>>()?;
+        let schema = state.loaded.get(&mut state.search, &choice, packs, &self.options)?;
+        let provenance = Provenance {
+            chosen: choice.picker == Picker::Exvm,
+            reason: choice.reason,
+            excuses_faults: choice.picker != Picker::UserByPath,
+            background: schema.provenance.background.clone(),
+        };
+        Ok(Schema { provenance: Arc::new(provenance), ..schema })
     }
 }
 
-/// The text of a file or a named schema, and the name if it was one.
-fn resolve(search: &mut Search, given: &Given) -> Result<(Source, Option<String>), Error> {
-    let spec = match given {
-        Given::Text(source) => return Ok((source.clone(), None)),
-        Given::Spec(spec) => spec,
+fn resolve(chooser: &mut Chooser, given: &Given) -> Result<Choice, Error> {
+    match given {
+        Given::Text(source) => Ok(chooser.given(source.clone())),
+        Given::Spec(spec) if is_path(Path::new(spec)) => {
+            let source = chooser.search.read(Path::new(spec))?;
+            Ok(chooser.given(source))
+        }
+        Given::Spec(name) => chooser.named(&name.to_string_lossy().to_ascii_lowercase()),
+    }
+}
+
+fn pack(chooser: &mut Chooser, given: &Given) -> Result<Pack, Error> {
+    // A built-in AIC is laid over a schema to correct it, so a copy of ISO's must not take its place.
+    let built_in = match given {
+        Given::Spec(spec) if !is_path(Path::new(spec)) => built_in::find(&spec.to_string_lossy()),
+        _ => None,
     };
-    let name = spec.to_string_lossy().to_ascii_lowercase();
-    if Path::new(spec).exists() || name.contains(['/', '\\', '.']) {
-        return Ok((search.read(&PathBuf::from(spec))?, None));
-    }
-    let source = search
-        .in_given(&name)
-        .or_else(|| built_in::find(&name))
-        .ok_or_else(|| {
-            let near = exvm_schema::nearest(
-                &name,
-                built_in::schema_names().chain(built_in::pack_names()),
-            );
-            let hint = near.map_or(String::new(), |near| format!("; did you mean `{near}`?"));
-            Error::NoSchema(format!(
-                "`{name}` is neither a file nor a known schema{hint}"
-            ))
-        })?;
-    Ok((source, Some(name)))
+    let source = match built_in {
+        Some(source) => source,
+        None => resolve(chooser, given)?.source,
+    };
+    // An AIC or a built-in pack is a schema in its own right, even when it is given as a file.
+    let names = crate::library::names_in(&source.text);
+    let ad_hoc = !names.iter().any(|name| built_in::find(name).is_some());
+    Ok(Pack { source, ad_hoc })
 }
 
-/// Whether the check is partial, and the short names that the model may use.
-pub(crate) fn binding(schema: &Schema, model: &Model) -> Binding {
-    let is_governing = |name: &str| name == schema.name();
-    let is_named = model.schema_names().any(is_governing);
-    let sections = model.inner.sections();
-    let foreign = sections.iter().filter(|section| {
-        is_named
-            && section
-                .schema
-                .as_ref()
-                .is_some_and(|own| !is_governing(&own.name))
-    });
-    let all_sections_named = sections.iter().all(|section| section.schema.is_some());
-    Binding {
-        partial: !(is_named && (all_sections_named || model.schema_names().all(is_governing))),
-        short_names: short_names::of(schema),
-        foreign: foreign.map(|section| section.instances.clone()).collect(),
+/// A copy of an error, for each further model that meets it.
+fn again(error: &Error) -> Error {
+    match error {
+        Error::Express(mistakes) => Error::Express(mistakes.clone()),
+        Error::Io { path, source } => Error::io(path)(io::Error::new(source.kind(), source.to_string())),
+        Error::Limit(message) => Error::Limit(message.clone()),
+        Error::Usage(message) => Error::Usage(message.clone()),
+        other => Error::NoSchema(other.to_string()),
     }
-}
-
-/// Adds to a report what is known about its schema.
-pub(crate) fn annotate(schema: &Schema, report: &mut Report) {
-    report.schema_reason.clone_from(&schema.provenance.reason);
 }

@@ -1,146 +1,235 @@
-//! Finds the file that holds a schema.
+//! Finds the files that hold a schema, and reads as few as it can.
 
 use std::collections::HashMap;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use exvm_schema::{Finder, Source};
+use exvm_schema::Source;
 
-use crate::{Error, built_in};
+use super::again;
+use crate::library::{Catalogue, Edition, Entry, Family, Index, Listing, decode, names_in, read_text, stem};
+use crate::{Error, Library};
 
-#[derive(Debug, Default)]
+/// Most files name their only schema within this many bytes.
+const HEAD: u64 = 16 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Place {
+    /// The user's `--schema` files and folders.
+    Given,
+    SearchPath,
+    Store,
+}
+
+/// A file that holds the schema.
+#[derive(Clone, Debug)]
+pub(super) struct Candidate {
+    pub path: PathBuf,
+    pub place: Place,
+    /// Its name in the library.
+    pub entry: Option<String>,
+    /// The catalogue's edition that it is a copy of.
+    pub edition: Option<String>,
+}
+
+#[derive(Debug)]
 pub(super) struct Search {
-    sources: Vec<Source>,
-    folders: Vec<PathBuf>,
+    pub library: Library,
+    pub given: Vec<Source>,
+    pub folders: Vec<PathBuf>,
+    catalogue: Option<Arc<Catalogue>>,
+    index: Option<Index>,
+    failed_fetches: HashMap<String, Error>,
     read: HashMap<PathBuf, Source>,
-    listings: HashMap<(PathBuf, bool), Vec<PathBuf>>,
-    names: HashMap<PathBuf, Vec<String>>,
-}
-
-/// The schemas in a source, in lower case.
-pub(super) fn names_in(source: &Source) -> Vec<String> {
-    let names = exvm_syntax::schema_names(&source.text).into_iter();
-    names
-        .map(|name| name.of(&source.text).to_ascii_lowercase())
-        .collect()
-}
-
-fn express_files(folder: &Path, recursive: bool) -> Vec<PathBuf> {
-    let listed = if folder.as_os_str().is_empty() {
-        Path::new(".")
-    } else {
-        folder
-    };
-    let mut entries: Vec<_> = std::fs::read_dir(listed)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .collect();
-    entries.sort_by_key(std::fs::DirEntry::file_name);
-    let (folders, files): (Vec<_>, Vec<_>) = entries
-        .into_iter()
-        .partition(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
-    let files = files.iter().map(|entry| folder.join(entry.file_name()));
-    let inner = folders
-        .iter()
-        .filter(|_| recursive)
-        .flat_map(|entry| express_files(&folder.join(entry.file_name()), true));
-    files
-        .filter(|path| {
-            path.extension()
-                .is_some_and(|extension| extension.eq_ignore_ascii_case("exp"))
-        })
-        .chain(inner)
-        .collect()
+    listings: HashMap<(PathBuf, bool), Arc<Listing>>,
+    names: HashMap<Arc<str>, Vec<String>>,
+    first_names: HashMap<PathBuf, Option<String>>,
+    editions: HashMap<PathBuf, Option<String>>,
 }
 
 impl Search {
-    pub fn add_source(&mut self, source: Source) {
-        if !self.sources.iter().any(|known| known.name == source.name) {
-            self.sources.push(source);
+    pub fn new(library: Library) -> Self {
+        Self {
+            library,
+            given: Vec::new(),
+            folders: Vec::new(),
+            catalogue: None,
+            index: None,
+            failed_fetches: HashMap::new(),
+            read: HashMap::new(),
+            listings: HashMap::new(),
+            names: HashMap::new(),
+            first_names: HashMap::new(),
+            editions: HashMap::new(),
         }
     }
 
-    pub fn add_file(&mut self, path: &Path) -> Result<(), Error> {
-        self.read(path).map(|source| self.add_source(source))
+    pub fn catalogue(&mut self) -> Result<Arc<Catalogue>, Error> {
+        let catalogue = match self.catalogue.take() {
+            Some(known) => known,
+            None => self.library.catalogue()?,
+        };
+        Ok(self.catalogue.insert(catalogue).clone())
     }
 
-    pub fn add_folder(&mut self, folder: &Path) {
-        if !self.folders.iter().any(|known| known == folder) {
-            self.folders.push(folder.to_owned());
+    pub fn entries(&mut self) -> Result<&[Entry], Error> {
+        let index = match self.index.take() {
+            Some(known) => known,
+            None => self.library.index()?,
+        };
+        Ok(&self.index.insert(index).entries)
+    }
+
+    /// A download that failed is not tried again.
+    pub fn fetch(&mut self, family: &Family, edition: &Edition) -> Result<Candidate, Error> {
+        if let Some(error) = self.failed_fetches.get(&edition.name) {
+            return Err(again(error));
         }
+        let entry = self.library.fetch_edition(family, edition).inspect_err(|error| {
+            self.failed_fetches.insert(edition.name.clone(), again(error));
+        })?;
+        self.index = None;
+        Ok(self.stored(&entry))
     }
 
     pub fn read(&mut self, path: &Path) -> Result<Source, Error> {
         if let Some(source) = self.read.get(path) {
             return Ok(source.clone());
         }
-        let bytes = std::fs::read(path).map_err(Error::io(path))?;
-        let text = exvm_model::decode_text(bytes, None).map_err(Error::of_reading)?;
         let source = Source {
             name: path.display().to_string().into(),
-            text: text.into(),
+            text: read_text(path)?.into(),
         };
         self.read.insert(path.to_owned(), source.clone());
         Ok(source)
     }
 
-    pub fn in_given(&mut self, name: &str) -> Option<Source> {
-        let given = self
-            .sources
-            .iter()
-            .find(|source| names_in(source).iter().any(|held| held == name))
-            .cloned();
-        given.or_else(|| {
-            self.folders
-                .clone()
-                .iter()
-                .find_map(|folder| self.in_folder(folder, true, name))
-        })
+    pub fn open(&mut self, candidate: &Candidate) -> Result<Source, Error> {
+        if let Some(name) = &candidate.entry {
+            let size = fs::metadata(&candidate.path).ok().map(|file| file.len());
+            let entry = self.entries()?.iter().find(|entry| entry.name == *name);
+            if entry.is_some_and(|entry| Some(entry.bytes) != size) {
+                let verb = if candidate.edition.is_some() { "fetch" } else { "add" };
+                let cause = format!("the library's copy of {name} is missing or changed; {verb} it again, or run `exvm schema remove {name}`");
+                return Err(Error::io(&candidate.path)(io::Error::new(ErrorKind::InvalidData, cause)));
+            }
+        }
+        self.read(&candidate.path)
     }
 
-    /// Tries the file named after the schema before it reads all the others.
-    fn in_folder(&mut self, folder: &Path, recursive: bool, name: &str) -> Option<Source> {
-        let listing = self.listings.entry((folder.to_owned(), recursive));
-        let files = listing.or_insert_with(|| express_files(folder, recursive));
-        let is_namesake = |path: &&PathBuf| {
-            path.file_stem()
-                .is_some_and(|stem| stem.eq_ignore_ascii_case(name))
+    /// The schemas in a source, in lower case.
+    pub fn names(&mut self, source: &Source) -> &[String] {
+        let names = self.names.entry(source.name.clone());
+        names.or_insert_with(|| names_in(&source.text))
+    }
+
+    pub fn in_given_files(&mut self, name: &str) -> Option<Source> {
+        let mut given = self.given.clone().into_iter();
+        given.find(|source| self.names(source).iter().any(|held| held == name))
+    }
+
+    /// All the files of one place that hold a schema; of the folders, only the first that has any counts.
+    pub fn candidates(&mut self, place: Place, name: &str) -> Result<Vec<Candidate>, Error> {
+        let folders = match place {
+            Place::Given => self.folders.clone(),
+            Place::SearchPath => self.library.search_path.clone(),
+            Place::Store => {
+                let entries = self.entries()?.iter().rev();
+                let holding = entries.filter(|entry| entry.schemas.iter().any(|held| held == name));
+                let holding: Vec<Entry> = holding.cloned().collect();
+                return Ok(holding.iter().map(|entry| self.stored(entry)).collect());
+            }
         };
-        let namesake = files.iter().find(is_namesake).cloned();
-        if let Some(found) = namesake.and_then(|path| self.in_file(&path, name)) {
-            return Some(found);
-        }
-        self.listings[&(folder.to_owned(), recursive)]
-            .clone()
-            .iter()
-            .find_map(|path| self.in_file(path, name))
+        let mut found = folders.iter().map(|folder| self.in_folder(folder, true, name));
+        let paths = found.find(|paths| !paths.is_empty()).unwrap_or_default();
+        let catalogue = self.catalogue()?;
+        let is_published = catalogue.family(name).is_some();
+        let candidates = paths.into_iter().map(|path| Candidate {
+            edition: is_published.then(|| self.edition_of(&path, &catalogue)).flatten(),
+            path,
+            place,
+            entry: None,
+        });
+        Ok(candidates.collect())
     }
 
-    fn in_file(&mut self, path: &Path, name: &str) -> Option<Source> {
-        if !self.names.contains_key(path) {
-            let names = self
-                .read(path)
-                .map_or(Vec::new(), |source| names_in(&source));
-            self.names.insert(path.to_owned(), names);
+    pub fn stored(&self, entry: &Entry) -> Candidate {
+        Candidate {
+            path: self.library.path_of(&entry.file),
+            place: Place::Store,
+            entry: Some(entry.name.clone()),
+            edition: entry.published.then(|| entry.name.clone()),
         }
-        self.names[path]
-            .iter()
-            .any(|held| held == name)
-            .then(|| self.read(path).ok())?
     }
-}
 
-impl Finder for Search {
-    fn find(&mut self, name: &str, importer: &Source, _for_pack: bool) -> Option<Source> {
-        // Built-in schemas rely on each other's helper functions.
-        if built_in::is_built_in(importer) {
-            return built_in::find(name);
+    fn edition_of(&mut self, path: &Path, catalogue: &Catalogue) -> Option<String> {
+        if !self.editions.contains_key(path) {
+            let text = self.read(path).ok()?.text;
+            let edition = catalogue.recognise(&text).map(|(_, edition)| edition.name.clone());
+            self.editions.insert(path.to_owned(), edition);
         }
-        let beside = Some(Path::new(&*importer.name))
-            .filter(|path| path.is_file())
-            .and_then(Path::parent);
-        self.in_given(name)
-            .or_else(|| self.in_folder(beside?, false, name))
-            .or_else(|| built_in::find(name))
+        self.editions[path].clone()
+    }
+
+    pub fn listing(&mut self, folder: &Path, recursive: bool) -> Arc<Listing> {
+        let listing = self.listings.entry((folder.to_owned(), recursive));
+        let list = || match folder.is_file() {
+            true => Listing { schemas: vec![folder.to_owned()], tables: Vec::new() },
+            false => Listing::of(folder, recursive),
+        };
+        listing.or_insert_with(|| Arc::new(list())).clone()
+    }
+
+    /// Tries the files named after the schema, then the start of each file, and only then all the text.
+    pub fn in_folder(&mut self, folder: &Path, recursive: bool, name: &str) -> Vec<PathBuf> {
+        let listing = self.listing(folder, recursive);
+        let is_namesake = |path: &Path| path.file_stem().is_some_and(|own| own.eq_ignore_ascii_case(name));
+        let tests: [&dyn Fn(&mut Self, &Path) -> bool; 3] = [
+            &|search, path| is_namesake(path) && search.holds(path, name),
+            &|search, path| search.first_name(path) == Some(name),
+            &|search, path| search.holds(path, name),
+        ];
+        let mut found = tests.iter().map(|test| {
+            let passing = listing.schemas.iter().filter(|path| test(self, path));
+            passing.cloned().collect::<Vec<_>>()
+        });
+        found.find(|paths| !paths.is_empty()).unwrap_or_default()
+    }
+
+    fn first_name(&mut self, path: &Path) -> Option<&str> {
+        let first = self.first_names.entry(path.to_owned()).or_insert_with(|| {
+            let mut head = Vec::new();
+            File::open(path).ok()?.take(HEAD).read_to_end(&mut head).ok()?;
+            let text = decode(head).ok()?;
+            let name = *exvm_syntax::schema_names(&text).first()?;
+            // A name at the very end may have been cut short.
+            ((name.end as usize) < text.len()).then(|| name.of(&text).to_ascii_lowercase())
+        });
+        first.as_deref()
+    }
+
+    fn holds(&mut self, path: &Path, name: &str) -> bool {
+        let names = self.names.entry(path.display().to_string().into());
+        let names = names.or_insert_with(|| read_text(path).map_or(Vec::new(), |text| names_in(&text)));
+        names.iter().any(|held| held == name)
+    }
+
+    /// The tables of short names that lie beside a file, or in the folders, under one of these names.
+    pub fn tables(&mut self, file: Option<&Path>, schemas: &[&str]) -> Vec<PathBuf> {
+        let mut tables = Vec::new();
+        if let Some((file, folder)) = file.and_then(|file| Some((file, file.parent()?))) {
+            let (own, beside) = (stem(file), self.listing(folder, false));
+            let beside = beside.tables.iter().map(|table| (stem(table), table));
+            let named = beside.filter(|(name, _)| *name == own || schemas.contains(&name.as_str()));
+            tables.extend(named.map(|(_, table)| table.clone()));
+        }
+        for folder in [self.folders.clone(), self.library.search_path.clone()].concat() {
+            let listing = self.listing(&folder, true);
+            let named = listing.tables.iter().filter(|table| schemas.contains(&stem(table).as_str()));
+            tables.extend(named.cloned());
+        }
+        tables
     }
 }

@@ -1,0 +1,10 @@
+//! The schema library, and the choice of the governing schema, as a user of the command meets them.
+
+mod choosing;
+mod faults;
+mod fetching;
+mod published;
+mod server;
+mod short_names;
+mod store;
+mod user;

@@ -1,0 +1,95 @@
+//! Findings that are due to a known fault of a published schema.
+
+use std::collections::HashMap;
+
+use exvm_schema::{Dictionary, Item, RuleId};
+use exvm_vm::Population;
+use rustc_hash::FxHashSet;
+
+use crate::library::{Catalogue, Fault};
+use crate::{Finding, Schema, Severity};
+
+/// The faults that a schema has, by rule id, with the edition that each comes from.
+pub(super) type Faults = HashMap<String, (String, Fault)>;
+
+/// Marks the findings that a known fault accounts for. They are only warnings unless the user gave the schema's file.
+pub(crate) fn mark_known_faults(schema: &Schema, population: &Population, findings: &mut [Finding]) {
+    let background = &schema.provenance.background;
+    let catalogue = &background.catalogue;
+    let mut exposed = HashMap::new();
+    for finding in findings.iter_mut().filter(|finding| finding.severity == Severity::Error) {
+        // Only a rule that is faulty somewhere is worth identifying the edition for.
+        let is_listed = |rule: &&String| catalogue.faults.iter().any(|fault| fault.rules.contains(rule));
+        let Some(rule) = finding.rule.as_ref().filter(is_listed) else {
+            continue;
+        };
+        let faults = background.faults.get_or_init(|| of(schema.dictionary(), catalogue));
+        let Some((rule, (edition, fault))) = faults.get_key_value(rule) else {
+            continue;
+        };
+        let applies = match (exposed.entry(rule).or_insert_with(|| exposed_to(fault, population)), finding.instance) {
+            (None, _) => true,
+            (Some(exposed), Some(instance)) => exposed.contains(&instance),
+            (Some(exposed), None) => !exposed.is_empty(),
+        };
+        if applies {
+            let message = finding.message.trim_end_matches('.');
+            finding.message = format!("{message}; the schema is at fault (known in {edition}): {}", fault.reason);
+            if schema.provenance.excuses_faults {
+                finding.severity = Severity::Warning;
+            }
+        }
+    }
+}
+
+/// The ids of the instances on which a fault can show; `None` if it can on any.
+fn exposed_to(fault: &Fault, population: &Population) -> Option<FxHashSet<u64>> {
+    if fault.through.is_empty() && fault.used_by.is_empty() {
+        return None;
+    }
+    let (dictionary, model) = (population.program().dictionary(), population.model());
+    let instances = |names: &[String]| -> FxHashSet<u32> {
+        let extents = names.iter().filter_map(|name| match dictionary.lookup(name)? {
+            Item::Entity(entity) => Some(population.extent(entity)),
+            _ => None,
+        });
+        extents.flatten().collect()
+    };
+    let users = |instance| model.users(instance).iter().map(|used| used.user);
+    let mut exposed = instances(&fault.through);
+    let mut pending: Vec<u32> = exposed.iter().copied().collect();
+    while let Some(instance) = pending.pop() {
+        pending.extend(users(instance).filter(|&user| exposed.insert(user)));
+    }
+    let holders = instances(&fault.used_by);
+    if !holders.is_empty() {
+        let all = 0..model.len() as u32;
+        exposed.extend(all.filter(|&instance| users(instance).any(|user| holders.contains(&user))));
+    }
+    Some(exposed.into_iter().map(|instance| model.id(instance)).collect())
+}
+
+/// A rule goes by the file that it is written in, so one that a pack replaced is not among them.
+fn of(dictionary: &Dictionary, catalogue: &Catalogue) -> Faults {
+    let mut editions = HashMap::new();
+    let (mut faults, mut sound) = (Faults::new(), Vec::new());
+    for rule in (0..dictionary.rules.len()).map(RuleId::at) {
+        let id = dictionary.rule_id(rule);
+        let listed: Vec<&Fault> = catalogue.faults.iter().filter(|fault| fault.rules.contains(&id)).collect();
+        if listed.is_empty() {
+            continue;
+        }
+        let source = dictionary[dictionary[rule].schema].source;
+        let recognise = || catalogue.recognise(&dictionary[source].text).map(|(_, edition)| &edition.name);
+        let edition = *editions.entry(source.index()).or_insert_with(recognise);
+        let fault = edition.and_then(|name| listed.into_iter().find(|fault| fault.editions.contains(name)));
+        match edition.zip(fault) {
+            Some((edition, fault)) => {
+                faults.insert(id, (edition.clone(), fault.clone()));
+            }
+            None => sound.push(id),
+        }
+    }
+    faults.retain(|id, _| !sound.contains(id));
+    faults
+}
