@@ -49,7 +49,10 @@ pub fn run(command: &Command) -> Result<u8, Error> {
             let add = |path| library.add(path).unwrap_or_else(|error| vec![Err(error)]);
             tell("added", paths.iter().flat_map(add))
         }
-        Command::Fetch { names } => tell("in the library:", names.iter().map(|name| fetch(&library, name))),
+        Command::Fetch { names } => tell(
+            "in the library:",
+            names.iter().map(|name| fetch(&library, name)),
+        ),
         Command::Remove { names } => tell("removed", names.iter().map(|name| library.remove(name))),
     }
 }
@@ -63,12 +66,20 @@ fn fetch(library: &Library, name: &str) -> Result<LibraryEntry, Error> {
 }
 
 /// One failure does not stop the rest.
-fn tell(verb: &str, outcomes: impl Iterator<Item = Result<LibraryEntry, Error>>) -> Result<u8, Error> {
+fn tell(
+    verb: &str,
+    outcomes: impl Iterator<Item = Result<LibraryEntry, Error>>,
+) -> Result<u8, Error> {
     let mut code = 0;
     for outcome in outcomes {
         match outcome {
             Ok(entry) => Output::default().write(&[], |out| {
-                writeln!(out, "{verb} {} ({})", printable(&entry.name), summary(&entry))
+                writeln!(
+                    out,
+                    "{verb} {} ({})",
+                    printable(&entry.name),
+                    summary(&entry)
+                )
             })?,
             Err(error) => {
                 complain(&error);
@@ -81,20 +92,33 @@ fn tell(verb: &str, outcomes: impl Iterator<Item = Result<LibraryEntry, Error>>)
 
 fn summary(entry: &LibraryEntry) -> String {
     let schemas = match &entry.schemas[..] {
-        [first, second, rest @ ..] if rest.len() > 1 => format!("{first}, {second} and {} more", rest.len()),
+        [first, second, rest @ ..] if rest.len() > 1 => {
+            format!("{first}, {second} and {} more", rest.len())
+        }
         few => few.join(", "),
     };
     let title = entry.title.as_ref().filter(|title| !title.is_empty());
     let title = title.map_or(String::new(), |title| format!("{title}: "));
-    let short_names = if entry.short_names { ", with short names" } else { "" };
+    let short_names = if entry.short_names {
+        ", with short names"
+    } else {
+        ""
+    };
     printable(&format!("{title}{schemas}{short_names}")).into_owned()
 }
 
 fn list(library: &Library, arguments: &List) -> Result<u8, Error> {
-    let (held, offered): (Vec<_>, Vec<_>) = library.list()?.into_iter().partition(|entry| entry.path.is_some());
+    let (held, offered): (Vec<_>, Vec<_>) = library
+        .list()?
+        .into_iter()
+        .partition(|entry| entry.path.is_some());
     let (schemas, packs) = (Library::built_in_schemas(), Library::built_in_packs());
     let shown = |path: &std::path::Path| path.display().to_string();
-    let search_path: Vec<String> = library.search_path().iter().map(|path| shown(path)).collect();
+    let search_path: Vec<String> = library
+        .search_path()
+        .iter()
+        .map(|path| shown(path))
+        .collect();
     let folder = library.folder().map(shown);
     arguments.output.write(&[], |out| {
         if arguments.format == "json" {
@@ -131,9 +155,25 @@ fn list(library: &Library, arguments: &List) -> Result<u8, Error> {
     Ok(0)
 }
 
-fn rows(out: &mut dyn Write, entries: &[LibraryEntry], describe: fn(&LibraryEntry) -> String) -> io::Result<()> {
-    let width = entries.iter().map(|entry| entry.name.len()).max().unwrap_or(0).min(40);
-    entries.iter().try_for_each(|entry| writeln!(out, "  {:width$}  {}", printable(&entry.name), describe(entry)))
+fn rows(
+    out: &mut dyn Write,
+    entries: &[LibraryEntry],
+    describe: fn(&LibraryEntry) -> String,
+) -> io::Result<()> {
+    let width = entries
+        .iter()
+        .map(|entry| entry.name.len())
+        .max()
+        .unwrap_or(0)
+        .min(40);
+    entries.iter().try_for_each(|entry| {
+        writeln!(
+            out,
+            "  {:width$}  {}",
+            printable(&entry.name),
+            describe(entry)
+        )
+    })
 }
 
 fn paragraph(out: &mut dyn Write, heading: &str, names: &[&str]) -> io::Result<()> {

@@ -6,7 +6,7 @@ use exvm_inspect::Subject;
 use exvm_schema::{Dictionary, EntityId};
 
 pub use self::lint::{Lint, LintFinding};
-use crate::{Error, Model, Options, Schema, governing, printable, threads};
+use crate::{Error, Model, Options, Schema, printable, threads};
 
 /// The language that a diagram is written in.
 #[cfg(feature = "diagram")]
@@ -24,13 +24,9 @@ impl Schema {
     /// read. The layout of the text may change between versions.
     pub fn describe(&self, name: Option<&str>) -> Result<String, Error> {
         let (dictionary, subject) = (self.dictionary(), self.subject(name)?);
-        let short_names = governing::binding(self, &model_of(self.name())?).short_names;
         let short_name = |entity: EntityId| {
             let own = dictionary.name(dictionary[entity].origin.name);
-            let matching = short_names
-                .iter()
-                .filter(|(_, full)| full.eq_ignore_ascii_case(own));
-            matching.map(|(short, _)| short.clone()).min()
+            self.short_name(own).map(str::to_owned)
         };
         let text = self.inspect(|| Ok(exvm_inspect::show(dictionary, subject, &short_name)))?;
         Ok(text

@@ -38,6 +38,9 @@ pub struct Arguments {
     /// Findings shown for each rule; 0 is all [default: 3 in text, 20 in HTML, else all]
     #[arg(long, value_name = "N")]
     limit: Option<usize>,
+    /// Download the file's official schema if the library lacks it
+    #[arg(long)]
+    fetch: bool,
     /// Count warnings as errors
     #[arg(long)]
     strict: bool,
@@ -160,7 +163,10 @@ struct Run<'a> {
 
 impl Run<'_> {
     fn report(&mut self, inputs: Vec<Input>, out: &mut dyn Write) -> io::Result<()> {
-        let (schemas, options) = (self.arguments.common.schemas(), self.arguments.options());
+        let (schemas, options) = (
+            self.arguments.common.schemas().fetch(self.arguments.fetch),
+            self.arguments.options(),
+        );
         let mut writer = ReportWriter::new(out, self.arguments.style())?;
         let mut written = Ok(());
         let progress = Progress::start(inputs.len(), &options.control);

@@ -18,7 +18,13 @@ fn the_option_comes_before_the_path_and_the_path_before_the_library() {
     user.write("two/deep/x.exp", SHOP_2);
     user.succeed(&["schema", "add", "one"]);
     assert_eq!(user.check("'SHOP'", SHELF, &[]).0, 0);
-    user.set("EXVM_SCHEMA_PATH", std::env::join_paths(["none", "two", "one"]).unwrap().to_str().unwrap());
+    user.set(
+        "EXVM_SCHEMA_PATH",
+        std::env::join_paths(["none", "two", "one"])
+            .unwrap()
+            .to_str()
+            .unwrap(),
+    );
     assert_eq!(user.check("'SHOP'", SHELF, &[]).0, 1);
     assert_eq!(user.check("'SHOP'", SHELF, &["--schema", "one"]).0, 0);
     assert_eq!(user.check("'SHOP'", SHELF, &["--schema", "one/x.exp"]).0, 0);
@@ -26,11 +32,20 @@ fn the_option_comes_before_the_path_and_the_path_before_the_library() {
 
 #[test]
 fn the_object_identifier_picks_the_edition_wherever_the_editions_are() {
-    let (stored, mut on_path, given) = (user_with_editions(), user_with_editions(), user_with_editions());
+    let (stored, mut on_path, given) = (
+        user_with_editions(),
+        user_with_editions(),
+        user_with_editions(),
+    );
     stored.succeed(&["schema", "add", "editions"]);
     assert_eq!(stored.held(), ["shop1", "shop2"]);
     on_path.set("EXVM_SCHEMA_PATH", "editions");
-    for (user, options) in [(&stored, &[][..]), (&stored, &["--schema", "store"]), (&on_path, &[]), (&given, &["--schema", "editions"])] {
+    for (user, options) in [
+        (&stored, &[][..]),
+        (&stored, &["--schema", "store"]),
+        (&on_path, &[]),
+        (&given, &["--schema", "editions"]),
+    ] {
         for (schemas, code, is_assumed) in [
             ("'SHOP { 1 3 99 1 7 }'", 0, false),
             ("'Shop.{iso 3 99 edition(1)}'", 0, false),
@@ -41,18 +56,33 @@ fn the_object_identifier_picks_the_edition_wherever_the_editions_are() {
         ] {
             let (found, report) = user.check(schemas, SHELF, options);
             let assumed = report["schema_reason"].to_string().contains("assumed");
-            assert_eq!((found, assumed, &report["partial"]), (code, is_assumed, &false.into()), "{schemas} {options:?} {report}");
+            assert_eq!(
+                (found, assumed, &report["partial"]),
+                (code, is_assumed, &false.into()),
+                "{schemas} {options:?} {report}"
+            );
         }
     }
-    assert_eq!(stored.check("'SHOP { 1 3 99 2 }'", SHELF, &["--schema", "shop1"]).0, 0);
+    assert_eq!(
+        stored
+            .check("'SHOP { 1 3 99 2 }'", SHELF, &["--schema", "shop1"])
+            .0,
+        0
+    );
 }
 
 #[test]
 fn a_missing_edition_is_named() {
     let user = user_with_editions();
     user.succeed(&["schema", "add", "editions/b.exp"]);
-    assert_says(&user.check("'SHOP { 1 3 99 1 }'", SHELF, &[]).1["schema_reason"], "exvm schema fetch shop1");
-    assert_says(&user.check("'SHOP'", SHELF, &["--schema", "shop1"]).1["error"], "exvm schema fetch shop1");
+    assert_says(
+        &user.check("'SHOP { 1 3 99 1 }'", SHELF, &[]).1["schema_reason"],
+        "exvm schema fetch shop1",
+    );
+    assert_says(
+        &user.check("'SHOP'", SHELF, &["--schema", "shop1"]).1["error"],
+        "exvm schema fetch shop1",
+    );
 }
 
 #[test]
@@ -69,10 +99,24 @@ fn a_schema_may_state_its_own_identifier() {
 fn only_the_file_s_own_and_only_schema_makes_an_unknown_type_an_error() {
     let user = user_with_editions();
     user.succeed(&["schema", "add", "editions/a.exp"]);
-    for (schemas, partial) in [("'SHOP'", false), ("'BOUTIQUE'", false), ("'SHOP_DRAFT_3'", true), ("'SHOP','GARDEN'", true), ("'GARDEN','SHOP'", true)] {
+    for (schemas, partial) in [
+        ("'SHOP'", false),
+        ("'BOUTIQUE'", false),
+        ("'SHOP_DRAFT_3'", true),
+        ("'SHOP','GARDEN'", true),
+        ("'GARDEN','SHOP'", true),
+    ] {
         let (code, report) = user.check(schemas, "#1=SHELF(2.);#2=SPADE();", &[]);
-        assert_eq!((code, &report["partial"]), (if partial { 3 } else { 1 }, &partial.into()), "{schemas}");
-        let (code, _) = user.check(schemas, "#1=SHELF(2.);#2=SPADE();", &["--schema", "editions/a.exp"]);
+        assert_eq!(
+            (code, &report["partial"]),
+            (if partial { 3 } else { 1 }, &partial.into()),
+            "{schemas}"
+        );
+        let (code, _) = user.check(
+            schemas,
+            "#1=SHELF(2.);#2=SPADE();",
+            &["--schema", "editions/a.exp"],
+        );
         assert_eq!(code, if partial { 0 } else { 1 }, "{schemas}");
     }
 }
@@ -83,7 +127,10 @@ fn a_check_that_knew_nothing_or_little_says_so() {
     let options = ["--schema", "editions/a.exp"];
     let first = |data| user.check("'GARDEN'", data, &options).1["findings"][0].clone();
     assert_says(&first("#1=SPADE();")["message"], "nothing was checked");
-    assert_says(&first("#1=SPADE();#2=SPADE();#3=SHELF(1.);")["message"], "only 1 of the file's 3");
+    assert_says(
+        &first("#1=SPADE();#2=SPADE();#3=SHELF(1.);")["message"],
+        "only 1 of the file's 3",
+    );
     assert!(first("#1=SPADE();#3=SHELF(1.);").is_null());
 }
 
@@ -94,20 +141,36 @@ fn the_built_in_schemas_stand_in_for_step_protocols_alone() {
     for (schemas, advice) in [
         ("'AUTOMOTIVE_DESIGN'", "exvm schema fetch ap214`"),
         ("'AUTOMOTIVE_DESIGN_CC2'", "exvm schema fetch ap214`"),
-        ("'AP242_MANAGED_MODEL_BASED_3D_ENGINEERING_MIM_LF. { 1 0 10303 442 3 1 4 }'", "exvm schema fetch ap242e2"),
+        (
+            "'AP242_MANAGED_MODEL_BASED_3D_ENGINEERING_MIM_LF. { 1 0 10303 442 3 1 4 }'",
+            "exvm schema fetch ap242e2",
+        ),
         ("'CONFIG_CONTROL_DESIGN'", "exvm schema fetch ap203e1"),
-        ("'ELECTRONIC_ASSEMBLY_INTERCONNECT_AND_PACKAGING_DESIGN'", "--schema FILE"),
+        (
+            "'ELECTRONIC_ASSEMBLY_INTERCONNECT_AND_PACKAGING_DESIGN'",
+            "--schema FILE",
+        ),
         ("'AP299_FUTURE_MIM_LF'", "--schema FILE"),
-        ("'SHIP_STRUCTURES_SCHEMA { 1 0 10303 218 1 1 1 }'", "--schema FILE"),
+        (
+            "'SHIP_STRUCTURES_SCHEMA { 1 0 10303 218 1 1 1 }'",
+            "--schema FILE",
+        ),
     ] {
         let (_, report) = user.check(schemas, data, &[]);
-        assert_eq!((&report["schema"], &report["partial"]), (&"built_in".into(), &true.into()), "{schemas}");
+        assert_eq!(
+            (&report["schema"], &report["partial"]),
+            (&"built_in".into(), &true.into()),
+            "{schemas}"
+        );
         assert_says(&report["schema_reason"], advice);
     }
     for (schemas, advice) in [
         ("'IFC4'", "exvm schema fetch ifc4`"),
         ("'IFC4X3_RC2'", "exvm schema fetch ifc4x3`"),
-        ("'AP210_ELECTRONIC_ARM_LF { 1 0 10303 410 }'", "exvm schema add FILE"),
+        (
+            "'AP210_ELECTRONIC_ARM_LF { 1 0 10303 410 }'",
+            "exvm schema add FILE",
+        ),
         ("'GARDEN'", "exvm schema add FILE"),
         ("", "names no schema"),
     ] {
@@ -120,15 +183,27 @@ fn the_built_in_schemas_stand_in_for_step_protocols_alone() {
 #[test]
 fn a_name_that_finds_nothing_says_what_would_help() {
     let user = User::new();
-    for (name, advice) in [("AP242", "exvm schema fetch ap242"), ("aic_manifold_surfase", "did you mean `aic_manifold_surface`")] {
-        assert_says(&user.check("'SHOP'", "", &["--schema", name]).1["error"], advice);
+    for (name, advice) in [
+        ("AP242", "exvm schema fetch ap242"),
+        (
+            "aic_manifold_surfase",
+            "did you mean `aic_manifold_surface`",
+        ),
+    ] {
+        assert_says(
+            &user.check("'SHOP'", "", &["--schema", name]).1["error"],
+            advice,
+        );
     }
 }
 
 #[test]
 fn imports_come_from_the_nearest_place() {
     let mut user = User::new();
-    user.write("main/main.exp", "SCHEMA main; USE FROM date_time_schema; END_SCHEMA;");
+    user.write(
+        "main/main.exp",
+        "SCHEMA main; USE FROM date_time_schema; END_SCHEMA;",
+    );
     let knows = |user: &User, entity: &str, more: &[&str]| {
         let options = [&["--schema", "main/main.exp"], more].concat();
         let (code, report) = user.check("'MAIN'", &format!("#1={entity};"), &options);
@@ -136,7 +211,10 @@ fn imports_come_from_the_nearest_place() {
     };
     knows(&user, "CALENDAR_DATE(2020,1,1)", &[]);
     for place in ["stored", "path", "beside", "given"] {
-        user.write(&format!("{place}/x.exp"), format!("SCHEMA date_time_schema; ENTITY {place}; END_ENTITY; END_SCHEMA;"));
+        user.write(
+            &format!("{place}/x.exp"),
+            format!("SCHEMA date_time_schema; ENTITY {place}; END_ENTITY; END_SCHEMA;"),
+        );
     }
     user.succeed(&["schema", "add", "stored"]);
     knows(&user, "STORED()", &[]);
@@ -146,20 +224,35 @@ fn imports_come_from_the_nearest_place() {
     knows(&user, "BESIDE()", &[]);
     knows(&user, "GIVEN()", &["--schema", "given"]);
     knows(&user, "GIVEN()", &["--schema", "given/x.exp"]);
-    let (code, _) = user.check("'X'", "#1=CALENDAR_DATE(2020,31,2);", &["--schema", "built-in/date_time_schema"]);
+    let (code, _) = user.check(
+        "'X'",
+        "#1=CALENDAR_DATE(2020,31,2);",
+        &["--schema", "built-in/date_time_schema"],
+    );
     assert_eq!(code, 1);
 }
 
 #[test]
 fn each_file_gets_its_own_schema_from_a_file_of_several() {
     let user = User::new();
-    user.write("both.exp", format!("{SHOP} SCHEMA mall; USE FROM shop; END_SCHEMA;"));
+    user.write(
+        "both.exp",
+        format!("{SHOP} SCHEMA mall; USE FROM shop; END_SCHEMA;"),
+    );
     for name in ["shop", "mall", "other"] {
         user.write(&format!("{name}.stp"), model(&format!("'{name}'"), SHELF));
     }
-    let (_, reports) = user.check_files(&["shop.stp", "other.stp", "mall.stp", "--schema", "both.exp"]);
+    let (_, reports) =
+        user.check_files(&["shop.stp", "other.stp", "mall.stp", "--schema", "both.exp"]);
     assert_eq!(reports.len(), 3);
     for report in reports {
-        assert_eq!(report["schema"], if report["path"] == "shop.stp" { "shop" } else { "mall" });
+        assert_eq!(
+            report["schema"],
+            if report["path"] == "shop.stp" {
+                "shop"
+            } else {
+                "mall"
+            }
+        );
     }
 }

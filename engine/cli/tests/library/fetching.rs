@@ -26,7 +26,10 @@ fn a_name_fetches_its_newest_edition_once() {
     user.succeed(&["schema", "fetch", "shop2"]);
     assert_eq!(server.requests(), ["/shop2.exp"]);
     assert_eq!(user.check("'SHOP'", "#1=SHELF(2.);", &[]).0, 1);
-    assert_says(user.fail(&["schema", "fetch", "shopp2"]), "did you mean `shop2`");
+    assert_says(
+        user.fail(&["schema", "fetch", "shopp2"]),
+        "did you mean `shop2`",
+    );
 }
 
 #[test]
@@ -40,7 +43,11 @@ fn only_the_fetch_option_makes_a_check_use_the_network() {
     // Another edition does not do when the file's own can be had.
     user.succeed(&["schema", "fetch", "shop2"]);
     for _ in 0..2 {
-        assert_eq!(user.check("'SHOP { 1 3 99 1 }'", "#1=SHELF(2.);", &["--fetch"]).0, 0);
+        assert_eq!(
+            user.check("'SHOP { 1 3 99 1 }'", "#1=SHELF(2.);", &["--fetch"])
+                .0,
+            0
+        );
     }
     assert_eq!(server.requests(), ["/shop2.exp", "/shop1.exp"]);
 }
@@ -48,7 +55,11 @@ fn only_the_fetch_option_makes_a_check_use_the_network() {
 #[test]
 fn a_check_fetches_a_schema_given_by_name() {
     let server = Server::new(editions);
-    let (code, report) = user_of(&server).check("'OTHER'", "#1=SHELF(2.);", &["--fetch", "--schema", "store"]);
+    let (code, report) = user_of(&server).check(
+        "'OTHER'",
+        "#1=SHELF(2.);",
+        &["--fetch", "--schema", "store"],
+    );
     assert_eq!((code, &report["schema"]), (1, &"shop".into()));
 }
 
@@ -80,17 +91,28 @@ fn a_mirror_or_a_proxy_is_asked_in_place_of_the_origin() {
         let mut user = user_of(&origin);
         user.set(variable, &other.url);
         user.succeed(&["schema", "fetch", "shop1"]);
-        assert_eq!((origin.requests().len(), other.requests().len()), (0, 1), "{variable}");
+        assert_eq!(
+            (origin.requests().len(), other.requests().len()),
+            (0, 1),
+            "{variable}"
+        );
     }
 }
 
 #[test]
 fn a_mirror_s_password_is_neither_shown_nor_stored() {
-    let server = Server::new(|path| if path == "/shop1.exp" { ok(SHOP) } else { status(401, "") });
+    let server = Server::new(|path| {
+        if path == "/shop1.exp" {
+            ok(SHOP)
+        } else {
+            status(401, "")
+        }
+    });
     let mut user = user_of(&server);
     user.set("EXVM_MIRROR", &server.url.replace("://", "://me:sesame@"));
     user.succeed(&["schema", "fetch", "shop1"]);
-    let said = user.fail(&["schema", "fetch", "shop2"]) + &user.succeed(&["schema", "list", "--format", "json"]);
+    let said = user.fail(&["schema", "fetch", "shop2"])
+        + &user.succeed(&["schema", "list", "--format", "json"]);
     assert!(!said.contains("sesame"), "{said}");
 }
 
@@ -99,7 +121,10 @@ fn a_bad_download_leaves_the_library_as_it_was() {
     type Answer = fn(&str) -> String;
     let cases: [(Answer, &str); 5] = [
         (|_| ok(SHOP), "SHA-256"),
-        (|_| ok(SHOP_2).replace("END_SCHEMA;", ""), "cannot fetch shop2"),
+        (
+            |_| ok(SHOP_2).replace("END_SCHEMA;", ""),
+            "cannot fetch shop2",
+        ),
         (|_| status(404, ""), "404"),
         (|_| status(302, "Location: /again\r\n"), "redirects"),
         (|_| ok(&" ".repeat(65 << 20)), "larger than 64 MiB"),
@@ -122,7 +147,12 @@ fn fetches_at_once_all_arrive() {
         editions(path)
     });
     let user = user_of(&server);
-    let start = |name| user.command(&["schema", "fetch", name]).stdout(Stdio::null()).spawn().unwrap();
+    let start = |name| {
+        user.command(&["schema", "fetch", name])
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap()
+    };
     for mut child in ["shop1", "shop2", "shop1", "shop2"].map(start) {
         assert!(child.wait().unwrap().success());
     }
@@ -136,17 +166,30 @@ fn fetches_at_once_all_arrive() {
 fn a_full_disk_leaves_the_library_as_it_was() {
     let user = user_of(&Server::new(editions));
     for number in 0..8 {
-        user.write(&format!("own/s{number}.exp"), format!("SCHEMA s{number}; END_SCHEMA;"));
+        user.write(
+            &format!("own/s{number}.exp"),
+            format!("SCHEMA s{number}; END_SCHEMA;"),
+        );
     }
     user.succeed(&["schema", "add", "own"]);
     let before = user.snapshot();
     // With one block there is room for the schema, but not for the index.
     for blocks in ["0", "1"] {
         let script = "trap '' XFSZ; ulimit -f $1; exec \"$0\" schema fetch shop1";
-        let output = user.program("sh").args(["-c", script, env!("CARGO_BIN_EXE_exvm"), blocks]).output();
+        let output = user
+            .program("sh")
+            .args(["-c", script, env!("CARGO_BIN_EXE_exvm"), blocks])
+            .output();
         let ran = Ran::from(output.unwrap());
         assert_eq!(ran.code, 2, "{ran:?}");
-        assert_says(&ran.err, if blocks == "0" { "shop1-" } else { "index.json" });
+        assert_says(
+            &ran.err,
+            if blocks == "0" {
+                "shop1-"
+            } else {
+                "index.json"
+            },
+        );
         assert_eq!(user.snapshot(), before);
     }
 }
@@ -155,9 +198,15 @@ fn a_full_disk_leaves_the_library_as_it_was() {
 fn fetching_again_mends_a_damaged_copy() {
     let user = user_of(&Server::new(editions));
     user.succeed(&["schema", "fetch", "shop1"]);
-    let copy = user.snapshot().into_keys().find(|path| !path.ends_with("index.json"));
+    let copy = user
+        .snapshot()
+        .into_keys()
+        .find(|path| !path.ends_with("index.json"));
     std::fs::write(copy.unwrap(), "SCHEMA shop; END_SCHEMA;").unwrap();
-    assert_says(&user.check("'SHOP'", "#1=SHELF(2.);", &[]).1["error"], "fetch it again");
+    assert_says(
+        &user.check("'SHOP'", "#1=SHELF(2.);", &[]).1["error"],
+        "fetch it again",
+    );
     user.succeed(&["schema", "fetch", "shop1"]);
     assert_eq!(user.check("'SHOP'", "#1=SHELF(2.);", &[]).0, 0);
 }

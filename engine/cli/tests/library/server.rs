@@ -11,7 +11,10 @@ pub struct Server {
 }
 
 pub fn ok(body: &str) -> String {
-    format!("HTTP/1.1 200 OK\r\nContent-Length: {}\r\nConnection: close\r\n\r\n{body}", body.len())
+    format!(
+        "HTTP/1.1 200 OK\r\nContent-Length: {}\r\nConnection: close\r\n\r\n{body}",
+        body.len()
+    )
 }
 
 pub fn status(status: u16, headers: &str) -> String {
@@ -22,7 +25,10 @@ impl Server {
     /// `answer` turns a path into all the bytes of a response. Asked to be a proxy, it answers in the other's stead.
     pub fn new(answer: impl Fn(&str) -> String + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let server = Self { url: format!("http://{}", listener.local_addr().unwrap()), requests: Arc::default() };
+        let server = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            requests: Arc::default(),
+        };
         let (requests, answer) = (server.requests.clone(), Arc::new(answer));
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
@@ -39,7 +45,11 @@ impl Server {
     }
 }
 
-fn serve(mut stream: &TcpStream, requests: &Mutex<Vec<String>>, answer: &dyn Fn(&str) -> String) -> Option<()> {
+fn serve(
+    mut stream: &TcpStream,
+    requests: &Mutex<Vec<String>>,
+    answer: &dyn Fn(&str) -> String,
+) -> Option<()> {
     let mut lines = BufReader::new(stream).lines().map_while(Result::ok);
     loop {
         let request = lines.next()?;

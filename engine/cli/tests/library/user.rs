@@ -9,9 +9,11 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
-pub const SHOP: &str = "SCHEMA shop; ENTITY shelf; width : REAL; WHERE wide : width > 0.0; END_ENTITY; END_SCHEMA;";
+pub const SHOP: &str =
+    "SCHEMA shop; ENTITY shelf; width : REAL; WHERE wide : width > 0.0; END_ENTITY; END_SCHEMA;";
 /// A later edition, which demands more.
-pub const SHOP_2: &str = "SCHEMA shop; ENTITY shelf; width : REAL; WHERE wide : width > 5.0; END_ENTITY; END_SCHEMA;";
+pub const SHOP_2: &str =
+    "SCHEMA shop; ENTITY shelf; width : REAL; WHERE wide : width > 5.0; END_ENTITY; END_SCHEMA;";
 
 pub struct User {
     folder: TempDir,
@@ -36,7 +38,10 @@ impl From<Output> for Ran {
 }
 
 pub fn sha256(text: &str) -> String {
-    Sha256::digest(text).iter().map(|byte| format!("{byte:02x}")).collect()
+    Sha256::digest(text)
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
 }
 
 /// A Part 21 file. `schemas` is what stands in FILE_SCHEMA's list.
@@ -50,7 +55,10 @@ pub fn model(schemas: &str, data: &str) -> String {
 pub fn corpus() -> Option<PathBuf> {
     let corpus = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus");
     if !corpus.is_dir() {
-        assert!(std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(), "there is no corpus");
+        assert!(
+            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
+            "there is no corpus"
+        );
         eprintln!("skipped: there is no corpus");
     }
     corpus.canonicalize().ok()
@@ -70,7 +78,10 @@ pub fn findings<'a>(report: &'a Value, rule: &str) -> Vec<&'a Value> {
 
 impl User {
     pub fn new() -> Self {
-        Self { folder: TempDir::new().unwrap(), variables: Vec::new() }
+        Self {
+            folder: TempDir::new().unwrap(),
+            variables: Vec::new(),
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -102,7 +113,9 @@ impl User {
         for variable in ["EXVM_SCHEMA_PATH", "EXVM_CATALOGUE", "EXVM_MIRROR"] {
             command.env_remove(variable);
         }
-        command.env("EXVM_HOME", "home").envs(self.variables.iter().cloned());
+        command
+            .env("EXVM_HOME", "home")
+            .envs(self.variables.iter().cloned());
         command
     }
 
@@ -147,25 +160,36 @@ impl User {
 
     /// The names of what the library holds.
     pub fn held(&self) -> Vec<String> {
-        let list: Value = serde_json::from_str(&self.succeed(&["schema", "list", "--format", "json"])).unwrap();
+        let list: Value =
+            serde_json::from_str(&self.succeed(&["schema", "list", "--format", "json"])).unwrap();
         let entries = list["library"].as_array().unwrap().iter();
-        entries.map(|entry| entry["name"].as_str().unwrap().to_owned()).collect()
+        entries
+            .map(|entry| entry["name"].as_str().unwrap().to_owned())
+            .collect()
     }
 
     /// The library's files, without its lock.
     pub fn snapshot(&self) -> BTreeMap<PathBuf, Vec<u8>> {
-        let entries = fs::read_dir(self.path("home/schemas")).into_iter().flatten();
-        let paths = entries.map(|entry| entry.unwrap().path()).filter(|path| !path.ends_with("index.lock"));
-        paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+        let entries = fs::read_dir(self.path("home/schemas"))
+            .into_iter()
+            .flatten();
+        let paths = entries
+            .map(|entry| entry.unwrap().path())
+            .filter(|path| !path.ends_with("index.lock"));
+        paths
+            .map(|path| (path.clone(), fs::read(path).unwrap()))
+            .collect()
     }
 }
 
 /// A catalogue of two editions of `shop`, to be had from a server.
 pub fn shop_catalogue(server: &str) -> String {
-    let edition = |number, text| format!(
-        "[[schema.edition]]\nname = 'shop{number}'\nidentifiers = ['1 3 99 {number}']\nurl = '{server}/shop{number}.exp'\nsha256 = '{}'\n",
-        sha256(text)
-    );
+    let edition = |number, text| {
+        format!(
+            "[[schema.edition]]\nname = 'shop{number}'\nidentifiers = ['1 3 99 {number}']\nurl = '{server}/shop{number}.exp'\nsha256 = '{}'\n",
+            sha256(text)
+        )
+    };
     format!(
         "[[schema]]\nname = 'shop'\nshort = 'store'\naliases = ['boutique']\nnearest_for = ['shop_draft*']\n{}{}",
         edition(1, SHOP),

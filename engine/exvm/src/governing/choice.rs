@@ -24,7 +24,9 @@ impl Wanted {
             let identifier = arcs(schema.object_identifier.as_deref().unwrap_or(""));
             match wanted.last_mut() {
                 // Some writers give the identifier a string of its own.
-                Some(last) if name.is_empty() && last.identifier.is_empty() => last.identifier = identifier,
+                Some(last) if name.is_empty() && last.identifier.is_empty() => {
+                    last.identifier = identifier
+                }
                 _ if name.is_empty() => {}
                 _ => wanted.push(Self { name, identifier }),
             }
@@ -113,7 +115,10 @@ impl Chooser<'_> {
             }
         }
         match built_in::find(bare.unwrap_or(name)) {
-            Some(source) => Ok(Choice { reason: "built in, given by name".to_owned(), ..by_name(source, Picker::UserByName) }),
+            Some(source) => Ok(Choice {
+                reason: "built in, given by name".to_owned(),
+                ..by_name(source, Picker::UserByName)
+            }),
             None => Err(self.unknown_name(name)?),
         }
     }
@@ -122,15 +127,23 @@ impl Chooser<'_> {
         let catalogue = self.catalogue;
         let mut families = catalogue.called(name);
         if let Some((family, edition)) = catalogue.edition(name) {
-            let found = |candidate| Found { candidate, schema: family.name.clone(), remark: String::new() };
+            let found = |candidate| Found {
+                candidate,
+                schema: family.name.clone(),
+                remark: String::new(),
+            };
             for &place in EVERYWHERE {
                 let mut candidates = self.search.candidates(place, &family.name)?.into_iter();
-                if let Some(candidate) = candidates.find(|one| one.edition.as_deref() == Some(name)) {
+                if let Some(candidate) = candidates.find(|one| one.edition.as_deref() == Some(name))
+                {
                     return Ok(Some(found(candidate)));
                 }
             }
             // The name of a sole edition may also be that of its family.
-            if !families.iter().any(|family| family.name == name || family.short.as_deref() == Some(name)) {
+            if !families
+                .iter()
+                .any(|family| family.name == name || family.short.as_deref() == Some(name))
+            {
                 let fetched = self.fetch.then(|| self.search.fetch(family, edition));
                 return Ok(fetched.transpose()?.map(found));
             }
@@ -138,12 +151,19 @@ impl Chooser<'_> {
         // Of the families that share a short name, the model's own is meant, or else the newest.
         let own = self.wanted.iter().find_map(|wanted| {
             let family = catalogue.family(&wanted.name)?;
-            families.iter().any(|called| called.name == family.name).then_some(family)
+            families
+                .iter()
+                .any(|called| called.name == family.name)
+                .then_some(family)
         });
         if let Some(own) = own {
             families = vec![own];
         }
-        let mut schemas: Vec<&str> = families.iter().rev().map(|family| family.name.as_str()).collect();
+        let mut schemas: Vec<&str> = families
+            .iter()
+            .rev()
+            .map(|family| family.name.as_str())
+            .collect();
         if !schemas.contains(&name) {
             schemas.insert(0, name);
         }
@@ -153,22 +173,41 @@ impl Chooser<'_> {
                 found = self.look_up(EVERYWHERE, schema, false)?;
             }
         }
-        if self.fetch && let Some(family) = families.last() && found.as_ref().is_none_or(|found| found.schema == family.name) {
+        if self.fetch
+            && let Some(family) = families.last()
+            && found
+                .as_ref()
+                .is_none_or(|found| found.schema == family.name)
+        {
             found = self.look_up(EVERYWHERE, &family.name, true)?;
         }
         if found.is_none() {
-            let entry = self.search.entries()?.iter().find(|entry| entry.name == name).cloned();
-            found = entry.map(|entry| Found { candidate: self.search.stored(&entry), schema: name.to_owned(), remark: String::new() });
+            let entry = self
+                .search
+                .entries()?
+                .iter()
+                .find(|entry| entry.name == name)
+                .cloned();
+            found = entry.map(|entry| Found {
+                candidate: self.search.stored(&entry),
+                schema: name.to_owned(),
+                remark: String::new(),
+            });
         }
         Ok(found)
     }
 
     fn unknown_name(&mut self, name: &str) -> Result<Error, Error> {
         let catalogue = self.catalogue;
-        if catalogue.newest_called(name).is_some_and(|(_, edition)| edition.url.is_some()) {
+        if catalogue
+            .newest_called(name)
+            .is_some_and(|(_, edition)| edition.url.is_some())
+        {
             let own = self.wanted.iter().find_map(|wanted| {
                 let family = catalogue.family(&wanted.name)?;
-                family.to_fetch(&wanted.identifier).filter(|_| family.short.as_deref() == Some(name))
+                family
+                    .to_fetch(&wanted.identifier)
+                    .filter(|_| family.short.as_deref() == Some(name))
             });
             let edition = own.map_or(name, |edition| &edition.name);
             return Ok(Error::NoSchema(format!(
@@ -177,7 +216,10 @@ impl Chooser<'_> {
         }
         let entries = self.search.entries()?.iter();
         let stored = entries.flat_map(|entry| entry.schemas.iter().chain([&entry.name]));
-        let mut known: Vec<&str> = stored.map(String::as_str).chain(catalogue.names()).collect();
+        let mut known: Vec<&str> = stored
+            .map(String::as_str)
+            .chain(catalogue.names())
+            .collect();
         for name in built_in::schema_names().chain(built_in::pack_names()) {
             known.push(name);
         }
@@ -200,10 +242,15 @@ impl Chooser<'_> {
                 _ => self.look_up(places, name, false)?,
             };
             let mut how = "named by FILE_SCHEMA".to_owned();
-            if found.is_none() && let Some(family) = own.or_else(|| catalogue.nearest_family(name)) {
+            if found.is_none()
+                && let Some(family) = own.or_else(|| catalogue.nearest_family(name))
+            {
                 found = self.look_up(places, &family.name, fetch)?;
                 if own.is_none() {
-                    how = format!("the nearest to {}, which may differ from it", name.to_uppercase());
+                    how = format!(
+                        "the nearest to {}, which may differ from it",
+                        name.to_uppercase()
+                    );
                 }
             }
             if let Some(found) = found {
@@ -214,16 +261,34 @@ impl Chooser<'_> {
                 break;
             }
         }
-        if in_folders { Err(self.not_in_folders()) } else { self.stand_in() }
+        if in_folders {
+            Err(self.not_in_folders())
+        } else {
+            self.stand_in()
+        }
     }
 
-    fn look_up(&mut self, places: &[Place], schema: &str, fetch: bool) -> Result<Option<Found>, Error> {
+    fn look_up(
+        &mut self,
+        places: &[Place],
+        schema: &str,
+        fetch: bool,
+    ) -> Result<Option<Found>, Error> {
         let catalogue = self.catalogue;
-        let family = catalogue.family(schema).filter(|family| family.name == schema);
+        let family = catalogue
+            .family(schema)
+            .filter(|family| family.name == schema);
         let is_own = |wanted: &&Wanted| {
-            wanted.name == schema || catalogue.family(&wanted.name).is_some_and(|own| own.name == schema)
+            wanted.name == schema
+                || catalogue
+                    .family(&wanted.name)
+                    .is_some_and(|own| own.name == schema)
         };
-        let identifier = self.wanted.iter().find(is_own).map_or(&[][..], |wanted| &wanted.identifier);
+        let identifier = self
+            .wanted
+            .iter()
+            .find(is_own)
+            .map_or(&[][..], |wanted| &wanted.identifier);
         let mut pick = None;
         for &place in places {
             if pick.is_none() {
@@ -231,15 +296,27 @@ impl Chooser<'_> {
                 pick = editions::pick(self.search, &candidates, family, schema, identifier);
             }
         }
-        if fetch && let Some(family) = family && let Some(edition) = family.to_fetch(identifier) {
-            let identified = family.identified(identifier).is_some_and(|at| family.editions[at].name == edition.name);
+        if fetch
+            && let Some(family) = family
+            && let Some(edition) = family.to_fetch(identifier)
+        {
+            let identified = family
+                .identified(identifier)
+                .is_some_and(|at| family.editions[at].name == edition.name);
             // The user's own files and folders are never overruled.
             let can_do_better = |pick: &Pick| {
-                identified && !pick.identified && pick.candidate.place == Place::Store && pick.candidate.edition.is_some()
+                identified
+                    && !pick.identified
+                    && pick.candidate.place == Place::Store
+                    && pick.candidate.edition.is_some()
             };
             if pick.as_ref().is_none_or(can_do_better) {
                 let candidate = self.search.fetch(family, edition)?;
-                pick = Some(Pick { candidate, identified, contested: false });
+                pick = Some(Pick {
+                    candidate,
+                    identified,
+                    contested: false,
+                });
             }
         }
         Ok(pick.map(|pick| Found {
@@ -250,9 +327,16 @@ impl Chooser<'_> {
     }
 
     fn take(&mut self, found: Found, how: &str, picker: Picker) -> Result<Choice, Error> {
-        let Found { candidate, schema, remark } = found;
+        let Found {
+            candidate,
+            schema,
+            remark,
+        } = found;
         let source = self.search.open(&candidate)?;
-        let edition = candidate.edition.as_ref().map_or(String::new(), |edition| format!(" ({edition})"));
+        let edition = candidate
+            .edition
+            .as_ref()
+            .map_or(String::new(), |edition| format!(" ({edition})"));
         let origin = match (&candidate.entry, candidate.place) {
             (Some(entry), _) => format!("{entry} from the library"),
             (None, Place::Given) => format!("{}{edition}", source.name),
@@ -268,22 +352,44 @@ impl Chooser<'_> {
     }
 
     fn stand_in(&self) -> Result<Choice, Error> {
-        let choice = |source, reason| Choice { source, preferred: Vec::new(), picker: Picker::Exvm, reason };
-        let is_step = |wanted: &&Wanted| self.catalogue.is_step_protocol(&wanted.name, &wanted.identifier);
+        let choice = |source, reason| Choice {
+            source,
+            preferred: Vec::new(),
+            picker: Picker::Exvm,
+            reason,
+        };
+        let is_step = |wanted: &&Wanted| {
+            self.catalogue
+                .is_step_protocol(&wanted.name, &wanted.identifier)
+        };
         if let Some(wanted) = self.wanted.iter().find(is_step) {
             let (name, advice) = (wanted.name.to_uppercase(), self.advice(wanted));
-            let reason = format!("the built-in schemas stand in for {name}; for the official schema, {advice}");
+            let reason = format!(
+                "the built-in schemas stand in for {name}; for the official schema, {advice}"
+            );
             return Ok(choice(built_in::umbrella(), reason));
         }
-        if let Some(source) = self.wanted.iter().find_map(|wanted| built_in::find(&wanted.name)) {
+        if let Some(source) = self
+            .wanted
+            .iter()
+            .find_map(|wanted| built_in::find(&wanted.name))
+        {
             return Ok(choice(source, "built in, named by FILE_SCHEMA".to_owned()));
         }
         let Some(wanted) = self.wanted.first() else {
             return Err(unnamed());
         };
-        let mut missing = self.search.library.search_path.iter().filter(|path| !path.exists());
+        let mut missing = self
+            .search
+            .library
+            .search_path
+            .iter()
+            .filter(|path| !path.exists());
         let missing = missing.next().map_or(String::new(), |path| {
-            format!(" (EXVM_SCHEMA_PATH names {}, which does not exist)", path.display())
+            format!(
+                " (EXVM_SCHEMA_PATH names {}, which does not exist)",
+                path.display()
+            )
         });
         Err(Error::NoSchema(format!(
             "the library has no schema for {}{missing}; {}",
@@ -295,22 +401,37 @@ impl Chooser<'_> {
     fn advice(&self, wanted: &Wanted) -> String {
         let own = self.catalogue.family(&wanted.name);
         let family = own.or_else(|| self.catalogue.nearest_family(&wanted.name));
-        let Some((family, edition)) = family.and_then(|family| Some((family, family.to_fetch(&wanted.identifier)?))) else {
-            return "give its .exp file with --schema FILE, or keep it with `exvm schema add FILE`".to_owned();
+        let Some((family, edition)) =
+            family.and_then(|family| Some((family, family.to_fetch(&wanted.identifier)?)))
+        else {
+            return "give its .exp file with --schema FILE, or keep it with `exvm schema add FILE`"
+                .to_owned();
         };
         let is_newest = |short: &&String| {
-            self.catalogue.newest_called(short).is_some_and(|(_, newest)| newest.name == edition.name)
+            self.catalogue
+                .newest_called(short)
+                .is_some_and(|(_, newest)| newest.name == edition.name)
         };
-        let name = family.short.as_ref().filter(is_newest).unwrap_or(&edition.name);
+        let name = family
+            .short
+            .as_ref()
+            .filter(is_newest)
+            .unwrap_or(&edition.name);
         let nearest = if own.is_none() { " (the nearest)" } else { "" };
-        format!("run `exvm schema fetch {name}`{nearest}, check with --fetch, or give --schema FILE")
+        format!(
+            "run `exvm schema fetch {name}`{nearest}, check with --fetch, or give --schema FILE"
+        )
     }
 
     fn not_in_folders(&self) -> Error {
         if self.wanted.is_empty() {
             return unnamed();
         }
-        let folders = self.search.folders.iter().map(|folder| folder.display().to_string());
+        let folders = self
+            .search
+            .folders
+            .iter()
+            .map(|folder| folder.display().to_string());
         Error::NoSchema(format!(
             "no schema in {} is {}; give the one that should govern with --schema FILE",
             folders.collect::<Vec<_>>().join(" or "),
@@ -333,15 +454,22 @@ fn unnamed() -> Error {
 
 /// Says how sure the edition is.
 fn remark(pick: &Pick, family: Option<&Family>, identifier: &[i64]) -> String {
-    let named = family.and_then(|family| Some(&family.editions[family.identified(identifier)?].name));
-    let has_editions = pick.candidate.edition.is_some() && family.is_some_and(|family| family.editions.len() > 1);
+    let named =
+        family.and_then(|family| Some(&family.editions[family.identified(identifier)?].name));
+    let has_editions =
+        pick.candidate.edition.is_some() && family.is_some_and(|family| family.editions.len() > 1);
     match named {
         _ if pick.identified => "; the object identifier names this edition".to_owned(),
         Some(name) if pick.candidate.edition.is_some() => {
-            format!("; this edition is assumed, though the object identifier names {name} (`exvm schema fetch {name}`)")
+            format!(
+                "; this edition is assumed, though the object identifier names {name} (`exvm schema fetch {name}`)"
+            )
         }
         _ if !pick.contested && !has_editions => String::new(),
-        _ if identifier.is_empty() => "; this edition is assumed, as no object identifier names one".to_owned(),
-        _ => "; this edition is assumed, as the object identifier names none that is at hand".to_owned(),
+        _ if identifier.is_empty() => {
+            "; this edition is assumed, as no object identifier names one".to_owned()
+        }
+        _ => "; this edition is assumed, as the object identifier names none that is at hand"
+            .to_owned(),
     }
 }

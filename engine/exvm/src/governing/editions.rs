@@ -30,10 +30,20 @@ pub(super) fn pick(
         });
         let identified = match position {
             Some(_) => position == wanted,
-            None => !identifier.is_empty() && declared_identifier(search, candidate, schema).as_deref() == Some(identifier),
+            None => {
+                !identifier.is_empty()
+                    && declared_identifier(search, candidate, schema).as_deref() == Some(identifier)
+            }
         };
-        let later_by = position.zip(wanted).and_then(|(own, wanted)| own.checked_sub(wanted));
-        let rank = (!identified, position.is_some(), later_by.unwrap_or(usize::MAX), Reverse(position));
+        let later_by = position
+            .zip(wanted)
+            .and_then(|(own, wanted)| own.checked_sub(wanted));
+        let rank = (
+            !identified,
+            position.is_some(),
+            later_by.unwrap_or(usize::MAX),
+            Reverse(position),
+        );
         (rank, candidate, identified)
     });
     let (_, candidate, identified) = ranked.min_by_key(|(rank, ..)| *rank)?;
@@ -45,7 +55,11 @@ pub(super) fn pick(
 }
 
 /// The string after the name in `SCHEMA name '{ 1 0 10303 … }';`.
-fn declared_identifier(search: &mut Search, candidate: &Candidate, schema: &str) -> Option<Vec<i64>> {
+fn declared_identifier(
+    search: &mut Search,
+    candidate: &Candidate,
+    schema: &str,
+) -> Option<Vec<i64>> {
     let text = search.read(&candidate.path).ok()?.text;
     let mut names = exvm_syntax::schema_names(&text).into_iter();
     let name = names.find(|name| name.of(&text).eq_ignore_ascii_case(schema))?;

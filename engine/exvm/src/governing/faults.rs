@@ -13,28 +13,50 @@ use crate::{Finding, Schema, Severity};
 pub(super) type Faults = HashMap<String, (String, Fault)>;
 
 /// Marks the findings that a known fault accounts for. They are only warnings unless the user gave the schema's file.
-pub(crate) fn mark_known_faults(schema: &Schema, population: &Population, findings: &mut [Finding]) {
+pub(crate) fn mark_known_faults(
+    schema: &Schema,
+    population: &Population,
+    findings: &mut [Finding],
+) {
     let background = &schema.provenance.background;
     let catalogue = &background.catalogue;
     let mut exposed = HashMap::new();
-    for finding in findings.iter_mut().filter(|finding| finding.severity == Severity::Error) {
+    for finding in findings
+        .iter_mut()
+        .filter(|finding| finding.severity == Severity::Error)
+    {
         // Only a rule that is faulty somewhere is worth identifying the edition for.
-        let is_listed = |rule: &&String| catalogue.faults.iter().any(|fault| fault.rules.contains(rule));
+        let is_listed = |rule: &&String| {
+            catalogue
+                .faults
+                .iter()
+                .any(|fault| fault.rules.contains(rule))
+        };
         let Some(rule) = finding.rule.as_ref().filter(is_listed) else {
             continue;
         };
-        let faults = background.faults.get_or_init(|| of(schema.dictionary(), catalogue));
+        let faults = background
+            .faults
+            .get_or_init(|| of(schema.dictionary(), catalogue));
         let Some((rule, (edition, fault))) = faults.get_key_value(rule) else {
             continue;
         };
-        let applies = match (exposed.entry(rule).or_insert_with(|| exposed_to(fault, population)), finding.instance) {
+        let applies = match (
+            exposed
+                .entry(rule)
+                .or_insert_with(|| exposed_to(fault, population)),
+            finding.instance,
+        ) {
             (None, _) => true,
             (Some(exposed), Some(instance)) => exposed.contains(&instance),
             (Some(exposed), None) => !exposed.is_empty(),
         };
         if applies {
             let message = finding.message.trim_end_matches('.');
-            finding.message = format!("{message}; the schema is at fault (known in {edition}): {}", fault.reason);
+            finding.message = format!(
+                "{message}; the schema is at fault (known in {edition}): {}",
+                fault.reason
+            );
             if schema.provenance.excuses_faults {
                 finding.severity = Severity::Warning;
             }
@@ -49,10 +71,12 @@ fn exposed_to(fault: &Fault, population: &Population) -> Option<FxHashSet<u64>> 
     }
     let (dictionary, model) = (population.program().dictionary(), population.model());
     let instances = |names: &[String]| -> FxHashSet<u32> {
-        let extents = names.iter().filter_map(|name| match dictionary.lookup(name)? {
-            Item::Entity(entity) => Some(population.extent(entity)),
-            _ => None,
-        });
+        let extents = names
+            .iter()
+            .filter_map(|name| match dictionary.lookup(name)? {
+                Item::Entity(entity) => Some(population.extent(entity)),
+                _ => None,
+            });
         extents.flatten().collect()
     };
     let users = |instance| model.users(instance).iter().map(|used| used.user);
@@ -66,7 +90,12 @@ fn exposed_to(fault: &Fault, population: &Population) -> Option<FxHashSet<u64>> 
         let all = 0..model.len() as u32;
         exposed.extend(all.filter(|&instance| users(instance).any(|user| holders.contains(&user))));
     }
-    Some(exposed.into_iter().map(|instance| model.id(instance)).collect())
+    Some(
+        exposed
+            .into_iter()
+            .map(|instance| model.id(instance))
+            .collect(),
+    )
 }
 
 /// A rule goes by the file that it is written in, so one that a pack replaced is not among them.
@@ -75,14 +104,26 @@ fn of(dictionary: &Dictionary, catalogue: &Catalogue) -> Faults {
     let (mut faults, mut sound) = (Faults::new(), Vec::new());
     for rule in (0..dictionary.rules.len()).map(RuleId::at) {
         let id = dictionary.rule_id(rule);
-        let listed: Vec<&Fault> = catalogue.faults.iter().filter(|fault| fault.rules.contains(&id)).collect();
+        let listed: Vec<&Fault> = catalogue
+            .faults
+            .iter()
+            .filter(|fault| fault.rules.contains(&id))
+            .collect();
         if listed.is_empty() {
             continue;
         }
         let source = dictionary[dictionary[rule].schema].source;
-        let recognise = || catalogue.recognise(&dictionary[source].text).map(|(_, edition)| &edition.name);
+        let recognise = || {
+            catalogue
+                .recognise(&dictionary[source].text)
+                .map(|(_, edition)| &edition.name)
+        };
         let edition = *editions.entry(source.index()).or_insert_with(recognise);
-        let fault = edition.and_then(|name| listed.into_iter().find(|fault| fault.editions.contains(name)));
+        let fault = edition.and_then(|name| {
+            listed
+                .into_iter()
+                .find(|fault| fault.editions.contains(name))
+        });
         match edition.zip(fault) {
             Some((edition, fault)) => {
                 faults.insert(id, (edition.clone(), fault.clone()));

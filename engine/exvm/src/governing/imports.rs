@@ -19,15 +19,20 @@ impl Imports<'_> {
         let candidates = self.search.candidates(place, name)?;
         let catalogue = self.search.catalogue()?;
         let best = editions::pick(self.search, &candidates, catalogue.family(name), name, &[]);
-        best.map(|pick| self.search.open(&pick.candidate)).transpose()
+        best.map(|pick| self.search.open(&pick.candidate))
+            .transpose()
     }
 
     fn beside(&mut self, importer: &Source, name: &str) -> Result<Option<Source>, Error> {
         let file = Path::new(&*importer.name);
         let store = self.search.library.folder();
         // The library's own folder has an index.
-        let folder = file.parent().filter(|&folder| file.is_file() && Some(folder) != store);
-        let found = folder.map_or(Vec::new(), |folder| self.search.in_folder(folder, false, name));
+        let folder = file
+            .parent()
+            .filter(|&folder| file.is_file() && Some(folder) != store);
+        let found = folder.map_or(Vec::new(), |folder| {
+            self.search.in_folder(folder, false, name)
+        });
         found.first().map(|path| self.search.read(path)).transpose()
     }
 

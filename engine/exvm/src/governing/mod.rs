@@ -108,7 +108,10 @@ impl SchemaSet {
     }
 
     fn changed(self) -> Self {
-        Self { state: Mutex::default(), ..self }
+        Self {
+            state: Mutex::default(),
+            ..self
+        }
     }
 
     /// The schema that governs when there is no model: the first one given, or the built-in ones.
@@ -125,7 +128,9 @@ impl SchemaSet {
     pub(crate) fn preload(&self) {
         let is_fixed = self.first().is_some_and(|first| match first {
             // A name may stand for several editions.
-            Given::Spec(spec) => is_path(Path::new(spec)) || built_in::find(&spec.to_string_lossy()).is_some(),
+            Given::Spec(spec) => {
+                is_path(Path::new(spec)) || built_in::find(&spec.to_string_lossy()).is_some()
+            }
             Given::Text(_) => true,
         });
         if is_fixed {
@@ -153,7 +158,11 @@ impl SchemaSet {
                 Given::Spec(_) => {}
             }
         }
-        Ok(State { search, loaded: Loaded::default(), answers: HashMap::new() })
+        Ok(State {
+            search,
+            loaded: Loaded::default(),
+            answers: HashMap::new(),
+        })
     }
 
     fn governing(&self, wanted: Option<Vec<Wanted>>) -> Result<Schema, Error> {
@@ -174,7 +183,11 @@ impl SchemaSet {
         })
     }
 
-    fn choose_and_load(&self, state: &mut State, wanted: Option<&[Wanted]>) -> Result<Schema, Error> {
+    fn choose_and_load(
+        &self,
+        state: &mut State,
+        wanted: Option<&[Wanted]>,
+    ) -> Result<Schema, Error> {
         let catalogue = state.search.catalogue()?;
         let mut chooser = Chooser {
             search: &mut state.search,
@@ -194,7 +207,9 @@ impl SchemaSet {
         };
         // Further names serve imports, as further files do.
         for given in &self.schemas {
-            if matches!(given, Given::Spec(spec) if !is_path(Path::new(spec))) && !self.first().is_some_and(|first| std::ptr::eq(first, given)) {
+            if matches!(given, Given::Spec(spec) if !is_path(Path::new(spec)))
+                && !self.first().is_some_and(|first| std::ptr::eq(first, given))
+            {
                 let source = resolve(&mut chooser, given)?.source;
                 if !chooser.search.given.contains(&source) {
                     chooser.search.given.push(source);
@@ -203,14 +218,19 @@ impl SchemaSet {
         }
         let packs = self.rules.iter().map(|given| pack(&mut chooser, given));
         let packs = packs.collect::<Result<_, _>>()?;
-        let schema = state.loaded.get(&mut state.search, &choice, packs, &self.options)?;
+        let schema = state
+            .loaded
+            .get(&mut state.search, &choice, packs, &self.options)?;
         let provenance = Provenance {
             chosen: choice.picker == Picker::Exvm,
             reason: choice.reason,
             excuses_faults: choice.picker != Picker::UserByPath,
             background: schema.provenance.background.clone(),
         };
-        Ok(Schema { provenance: Arc::new(provenance), ..schema })
+        Ok(Schema {
+            provenance: Arc::new(provenance),
+            ..schema
+        })
     }
 }
 
@@ -245,7 +265,9 @@ fn pack(chooser: &mut Chooser, given: &Given) -> Result<Pack, Error> {
 fn again(error: &Error) -> Error {
     match error {
         Error::Express(mistakes) => Error::Express(mistakes.clone()),
-        Error::Io { path, source } => Error::io(path)(io::Error::new(source.kind(), source.to_string())),
+        Error::Io { path, source } => {
+            Error::io(path)(io::Error::new(source.kind(), source.to_string()))
+        }
         Error::Limit(message) => Error::Limit(message.clone()),
         Error::Usage(message) => Error::Usage(message.clone()),
         other => Error::NoSchema(other.to_string()),

@@ -55,14 +55,16 @@ impl Schema {
         let (background, dictionary) = (&self.provenance.background, self.dictionary());
         background.short_names.get_or_init(|| {
             let tables = background.folders.as_ref().map(|search| {
-                short_names::tables(&mut search.lock().unwrap_or_else(PoisonError::into_inner), dictionary)
+                short_names::tables(
+                    &mut search.lock().unwrap_or_else(PoisonError::into_inner),
+                    dictionary,
+                )
             });
             ShortNames::read(&tables.unwrap_or_default(), dictionary)
         })
     }
 
     /// The short name of an entity or a type, in upper case.
-    #[allow(dead_code)]
     pub(crate) fn short_name(&self, full_name: &str) -> Option<&str> {
         let mut pairs = self.short_names().pairs.iter();
         let (_, short) = pairs.find(|(full, _)| full.eq_ignore_ascii_case(full_name))?;
@@ -75,19 +77,27 @@ pub(crate) fn binding(schema: &Schema, model: &Model) -> Binding {
     let catalogue = &schema.provenance.background.catalogue;
     let is_governing = |name: &str| {
         let name = tidy(name);
-        name == schema.name() || catalogue.family(name).is_some_and(|family| family.name == schema.name())
+        name == schema.name()
+            || catalogue
+                .family(name)
+                .is_some_and(|family| family.name == schema.name())
     };
     let wanted = Wanted::by(model);
     let is_named = wanted.iter().any(|wanted| is_governing(&wanted.name));
     let is_alone = wanted.iter().all(|wanted| is_governing(&wanted.name));
     let sections = model.inner.sections();
     let foreign = sections.iter().filter(|section| {
-        is_named && section.schema.as_ref().is_some_and(|own| !is_governing(&own.name))
+        is_named
+            && section
+                .schema
+                .as_ref()
+                .is_some_and(|own| !is_governing(&own.name))
     });
     let foreign: Vec<_> = foreign.map(|section| section.instances.clone()).collect();
     // When each section says whose it is, those of the governing schema are checked in full.
     let all_sections_named = sections.iter().all(|section| section.schema.is_some());
-    let short_names = short_names::are_needed(schema.dictionary(), model).then(|| schema.short_names().expansions());
+    let short_names = short_names::are_needed(schema.dictionary(), model)
+        .then(|| schema.short_names().expansions());
     Binding {
         partial: !(is_named && (is_alone || all_sections_named)),
         short_names: short_names.unwrap_or_default(),
@@ -99,9 +109,17 @@ pub(crate) fn binding(schema: &Schema, model: &Model) -> Binding {
 pub(crate) fn annotate(schema: &Schema, report: &mut Report) {
     report.schema_reason.clone_from(&schema.provenance.reason);
     let mut remarks: Vec<Finding> = coverage(schema, report).into_iter().collect();
-    if report.unchecked_instances > 0 || report.findings.iter().any(|finding| finding.kind == Kind::Entity) {
+    if report.unchecked_instances > 0
+        || report
+            .findings
+            .iter()
+            .any(|finding| finding.kind == Kind::Entity)
+    {
         let complaints = schema.short_names().complaints.iter();
-        remarks.extend(complaints.map(|complaint| Finding::new(Severity::Note, Kind::Schema, complaint.clone())));
+        remarks.extend(
+            complaints
+                .map(|complaint| Finding::new(Severity::Note, Kind::Schema, complaint.clone())),
+        );
     }
     report.findings.splice(0..0, remarks);
 }
@@ -112,8 +130,16 @@ fn coverage(schema: &Schema, report: &Report) -> Option<Finding> {
     let known = all.saturating_sub(report.unchecked_instances);
     let (severity, message) = match known {
         _ if !report.partial || known * 2 >= all => return None,
-        0 => (Severity::Warning, format!("nothing was checked: the schema {name} knows none of the file's instances")),
-        _ => (Severity::Note, format!("little was checked: the schema {name} knows only {known} of the file's {all} instances")),
+        0 => (
+            Severity::Warning,
+            format!("nothing was checked: the schema {name} knows none of the file's instances"),
+        ),
+        _ => (
+            Severity::Note,
+            format!(
+                "little was checked: the schema {name} knows only {known} of the file's {all} instances"
+            ),
+        ),
     };
     Some(Finding::new(severity, Kind::Schema, message))
 }

@@ -9,7 +9,9 @@ use std::sync::Arc;
 use exvm_schema::Source;
 
 use super::again;
-use crate::library::{Catalogue, Edition, Entry, Family, Index, Listing, decode, names_in, read_text, stem};
+use crate::library::{
+    Catalogue, Edition, Entry, Family, Index, Listing, decode, names_in, read_text, stem,
+};
 use crate::{Error, Library};
 
 /// Most files name their only schema within this many bytes.
@@ -87,9 +89,13 @@ impl Search {
         if let Some(error) = self.failed_fetches.get(&edition.name) {
             return Err(again(error));
         }
-        let entry = self.library.fetch_edition(family, edition).inspect_err(|error| {
-            self.failed_fetches.insert(edition.name.clone(), again(error));
-        })?;
+        let entry = self
+            .library
+            .fetch_edition(family, edition)
+            .inspect_err(|error| {
+                self.failed_fetches
+                    .insert(edition.name.clone(), again(error));
+            })?;
         self.index = None;
         Ok(self.stored(&entry))
     }
@@ -111,9 +117,18 @@ impl Search {
             let size = fs::metadata(&candidate.path).ok().map(|file| file.len());
             let entry = self.entries()?.iter().find(|entry| entry.name == *name);
             if entry.is_some_and(|entry| Some(entry.bytes) != size) {
-                let verb = if candidate.edition.is_some() { "fetch" } else { "add" };
-                let cause = format!("the library's copy of {name} is missing or changed; {verb} it again, or run `exvm schema remove {name}`");
-                return Err(Error::io(&candidate.path)(io::Error::new(ErrorKind::InvalidData, cause)));
+                let verb = if candidate.edition.is_some() {
+                    "fetch"
+                } else {
+                    "add"
+                };
+                let cause = format!(
+                    "the library's copy of {name} is missing or changed; {verb} it again, or run `exvm schema remove {name}`"
+                );
+                return Err(Error::io(&candidate.path)(io::Error::new(
+                    ErrorKind::InvalidData,
+                    cause,
+                )));
             }
         }
         self.read(&candidate.path)
@@ -142,12 +157,16 @@ impl Search {
                 return Ok(holding.iter().map(|entry| self.stored(entry)).collect());
             }
         };
-        let mut found = folders.iter().map(|folder| self.in_folder(folder, true, name));
+        let mut found = folders
+            .iter()
+            .map(|folder| self.in_folder(folder, true, name));
         let paths = found.find(|paths| !paths.is_empty()).unwrap_or_default();
         let catalogue = self.catalogue()?;
         let is_published = catalogue.family(name).is_some();
         let candidates = paths.into_iter().map(|path| Candidate {
-            edition: is_published.then(|| self.edition_of(&path, &catalogue)).flatten(),
+            edition: is_published
+                .then(|| self.edition_of(&path, &catalogue))
+                .flatten(),
             path,
             place,
             entry: None,
@@ -167,7 +186,9 @@ impl Search {
     fn edition_of(&mut self, path: &Path, catalogue: &Catalogue) -> Option<String> {
         if !self.editions.contains_key(path) {
             let text = self.read(path).ok()?.text;
-            let edition = catalogue.recognise(&text).map(|(_, edition)| edition.name.clone());
+            let edition = catalogue
+                .recognise(&text)
+                .map(|(_, edition)| edition.name.clone());
             self.editions.insert(path.to_owned(), edition);
         }
         self.editions[path].clone()
@@ -176,7 +197,10 @@ impl Search {
     pub fn listing(&mut self, folder: &Path, recursive: bool) -> Arc<Listing> {
         let listing = self.listings.entry((folder.to_owned(), recursive));
         let list = || match folder.is_file() {
-            true => Listing { schemas: vec![folder.to_owned()], tables: Vec::new() },
+            true => Listing {
+                schemas: vec![folder.to_owned()],
+                tables: Vec::new(),
+            },
             false => Listing::of(folder, recursive),
         };
         listing.or_insert_with(|| Arc::new(list())).clone()
@@ -185,7 +209,10 @@ impl Search {
     /// Tries the files named after the schema, then the start of each file, and only then all the text.
     pub fn in_folder(&mut self, folder: &Path, recursive: bool, name: &str) -> Vec<PathBuf> {
         let listing = self.listing(folder, recursive);
-        let is_namesake = |path: &Path| path.file_stem().is_some_and(|own| own.eq_ignore_ascii_case(name));
+        let is_namesake = |path: &Path| {
+            path.file_stem()
+                .is_some_and(|own| own.eq_ignore_ascii_case(name))
+        };
         let tests: [&dyn Fn(&mut Self, &Path) -> bool; 3] = [
             &|search, path| is_namesake(path) && search.holds(path, name),
             &|search, path| search.first_name(path) == Some(name),
@@ -201,7 +228,11 @@ impl Search {
     fn first_name(&mut self, path: &Path) -> Option<&str> {
         let first = self.first_names.entry(path.to_owned()).or_insert_with(|| {
             let mut head = Vec::new();
-            File::open(path).ok()?.take(HEAD).read_to_end(&mut head).ok()?;
+            File::open(path)
+                .ok()?
+                .take(HEAD)
+                .read_to_end(&mut head)
+                .ok()?;
             let text = decode(head).ok()?;
             let name = *exvm_syntax::schema_names(&text).first()?;
             // A name at the very end may have been cut short.
@@ -212,7 +243,8 @@ impl Search {
 
     fn holds(&mut self, path: &Path, name: &str) -> bool {
         let names = self.names.entry(path.display().to_string().into());
-        let names = names.or_insert_with(|| read_text(path).map_or(Vec::new(), |text| names_in(&text)));
+        let names =
+            names.or_insert_with(|| read_text(path).map_or(Vec::new(), |text| names_in(&text)));
         names.iter().any(|held| held == name)
     }
 
@@ -227,7 +259,10 @@ impl Search {
         }
         for folder in [self.folders.clone(), self.library.search_path.clone()].concat() {
             let listing = self.listing(&folder, true);
-            let named = listing.tables.iter().filter(|table| schemas.contains(&stem(table).as_str()));
+            let named = listing
+                .tables
+                .iter()
+                .filter(|table| schemas.contains(&stem(table).as_str()));
             tables.extend(named.cloned());
         }
         tables

@@ -11,7 +11,8 @@ use super::search::Search;
 use crate::library::Table;
 use crate::{Model, built_in};
 
-static BUILT_IN: LazyLock<Vec<Table>> = LazyLock::new(|| built_in::short_name_tables().map(Table::parse).collect());
+static BUILT_IN: LazyLock<Vec<Table>> =
+    LazyLock::new(|| built_in::short_name_tables().map(Table::parse).collect());
 
 /// The short names of what one schema declares.
 #[derive(Debug, Default)]
@@ -55,19 +56,27 @@ impl ShortNames {
         let known = pairs.filter(|(full, short)| {
             declares(dictionary, full) && (full == short || !declares(dictionary, short))
         });
-        Self { pairs: known.cloned().collect(), complaints }
+        Self {
+            pairs: known.cloned().collect(),
+            complaints,
+        }
     }
 
     /// Full names by their short names.
     pub fn expansions(&self) -> FxHashMap<String, String> {
         let pairs = self.pairs.iter().rev();
-        pairs.map(|(full, short)| (short.clone(), full.clone())).collect()
+        pairs
+            .map(|(full, short)| (short.clone(), full.clone()))
+            .collect()
     }
 }
 
 fn declares(dictionary: &Dictionary, name: &str) -> bool {
     let view = dictionary.view(Dictionary::ROOT);
-    dictionary.symbol(name).and_then(|name| view.type_named(name)).is_some()
+    dictionary
+        .symbol(name)
+        .and_then(|name| view.type_named(name))
+        .is_some()
 }
 
 /// Whether the model uses a name that the schema lacks.
@@ -75,7 +84,8 @@ pub(super) fn are_needed(dictionary: &Dictionary, model: &Model) -> bool {
     let model = &model.inner;
     let mut parts = model.shapes().iter().flat_map(|shape| &shape.parts);
     // The other keywords are types of values and items of enumerations.
-    let mut keywords = (0..model.keyword_count() as u32).map(|keyword| model.keyword(Keyword(keyword)));
+    let mut keywords =
+        (0..model.keyword_count() as u32).map(|keyword| model.keyword(Keyword(keyword)));
     parts.any(|part| !declares(dictionary, model.keyword(part.keyword)))
         || keywords.any(|name| name.len() > 1 && dictionary.symbol(name).is_none())
 }

@@ -17,19 +17,31 @@ impl Library {
     /// joins the schema that it is named after.
     ///
     /// The result has an item for each file: its entry, or why it was refused.
-    pub fn add(&self, file_or_folder: impl AsRef<Path>) -> Result<Vec<Result<LibraryEntry, Error>>, Error> {
+    pub fn add(
+        &self,
+        file_or_folder: impl AsRef<Path>,
+    ) -> Result<Vec<Result<LibraryEntry, Error>>, Error> {
         let path = file_or_folder.as_ref();
         let is_folder = fs::metadata(path).map_err(Error::io(path))?.is_dir();
         let listing = if is_folder {
             Listing::of(path, true)
         } else if is_table(path) {
-            Listing { schemas: Vec::new(), tables: vec![path.to_owned()] }
+            Listing {
+                schemas: Vec::new(),
+                tables: vec![path.to_owned()],
+            }
         } else {
             let beside = Listing::of(path.parent().unwrap_or(path), false);
-            Listing { schemas: vec![path.to_owned()], ..beside }
+            Listing {
+                schemas: vec![path.to_owned()],
+                ..beside
+            }
         };
         if listing.schemas.is_empty() && listing.tables.is_empty() {
-            return Err(Error::Usage(format!("{} holds no .exp file", path.display())));
+            return Err(Error::Usage(format!(
+                "{} holds no .exp file",
+                path.display()
+            )));
         }
         let catalogue = self.catalogue()?;
         let mut change = Change::begin(self.store()?)?;
@@ -48,9 +60,15 @@ impl Library {
             true => change.index.entries.clone(),
             false => outcomes.iter().flatten().cloned().collect(),
         };
-        let tables: Vec<_> = listing.tables.iter().map(|path| (stem(path), path)).collect();
+        let tables: Vec<_> = listing
+            .tables
+            .iter()
+            .map(|path| (stem(path), path))
+            .collect();
         for entry in owners {
-            let own = tables.iter().filter(|(name, path)| belongs(name, path, &entry));
+            let own = tables
+                .iter()
+                .filter(|(name, path)| belongs(name, path, &entry));
             let mut kept = String::new();
             for (_, path) in own {
                 match table_text(path) {
@@ -71,7 +89,10 @@ impl Library {
         }
         change.commit()?;
         let describe = |entry| self.describe(&entry, &catalogue);
-        Ok(outcomes.into_iter().map(|outcome| outcome.map(describe)).collect())
+        Ok(outcomes
+            .into_iter()
+            .map(|outcome| outcome.map(describe))
+            .collect())
     }
 }
 
@@ -79,7 +100,9 @@ fn belongs(name: &String, table: &Path, entry: &Entry) -> bool {
     let origin = Path::new(&entry.origin);
     // A file name such as `mim` says nothing outside its own folder.
     let is_beside = || real(table).parent() == origin.parent();
-    entry.schemas.contains(name) || (entry.published && *name == entry.name) || (*name == stem(origin) && is_beside())
+    entry.schemas.contains(name)
+        || (entry.published && *name == entry.name)
+        || (*name == stem(origin) && is_beside())
 }
 
 /// The absolute path of a file, which may itself be a link.
@@ -99,23 +122,41 @@ fn table_text(path: &Path) -> Result<String, Error> {
 }
 
 /// The entry that a file would have, and its bytes.
-fn examine(path: &Path, catalogue: &Catalogue, entries: &[Entry]) -> Result<(Entry, Vec<u8>), Error> {
+fn examine(
+    path: &Path,
+    catalogue: &Catalogue,
+    entries: &[Entry],
+) -> Result<(Entry, Vec<u8>), Error> {
     let bytes = fs::read(path).map_err(Error::io(path))?;
     let text = decode(bytes.clone())?;
     let origin = real(path).display().to_string();
     let schemas = names_in(&text);
     if let Some((family, edition)) = catalogue.recognise(&text) {
-        let entry = Entry::new(edition.name.clone(), true, vec![family.name.clone()], &bytes, origin);
+        let entry = Entry::new(
+            edition.name.clone(),
+            true,
+            vec![family.name.clone()],
+            &bytes,
+            origin,
+        );
         return Ok((entry, bytes));
     }
     let Some(first) = schemas.first() else {
-        return Err(Error::Usage(format!("{} declares no SCHEMA", path.display())));
+        return Err(Error::Usage(format!(
+            "{} declares no SCHEMA",
+            path.display()
+        )));
     };
-    check_syntax(Source { name: path.display().to_string().into(), text: text.into() })?;
+    check_syntax(Source {
+        name: path.display().to_string().into(),
+        text: text.into(),
+    })?;
     let hash = sha256(&bytes);
     let own = || entries.iter().filter(|entry| !entry.published);
     let earlier = own()
-        .find(|entry| entry.origin == origin && entry.schemas.iter().any(|name| schemas.contains(name)))
+        .find(|entry| {
+            entry.origin == origin && entry.schemas.iter().any(|name| schemas.contains(name))
+        })
         .or_else(|| own().find(|entry| entry.sha256 == hash));
     let is_free = |name: &String| {
         !name.is_empty()
@@ -126,7 +167,10 @@ fn examine(path: &Path, catalogue: &Catalogue, entries: &[Entry]) -> Result<(Ent
     let name = earlier.map(|entry| entry.name.clone()).unwrap_or_else(|| {
         let stem = plain(&stem(path));
         let unique = format!("{stem}-{}", &hash[..8]);
-        [stem, plain(first)].into_iter().find(is_free).unwrap_or(unique)
+        [stem, plain(first)]
+            .into_iter()
+            .find(is_free)
+            .unwrap_or(unique)
     });
     Ok((Entry::new(name, false, schemas, &bytes, origin), bytes))
 }
@@ -136,11 +180,20 @@ fn check_syntax(source: Source) -> Result<(), Error> {
     threads::run(&Options::default(), || {
         let errors = exvm_syntax::parse_file(&source.text, exvm_syntax::DEFAULT_MAX_NESTING).errors;
         let mistakes = errors.into_iter().map(|error| {
-            let mut mistake = Diagnostic::error(None, error.span, error.message);
-            mistake.help = error.help;
+            let mistake = Diagnostic {
+                is_error: true,
+                source: None,
+                span: error.span,
+                message: error.message,
+                help: error.help,
+            };
             crate::Diagnostic::new(&mistake, &source)
         });
         let mistakes: Vec<_> = mistakes.collect();
-        if mistakes.is_empty() { Ok(()) } else { Err(Error::Express(mistakes)) }
+        if mistakes.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::Express(mistakes))
+        }
     })
 }

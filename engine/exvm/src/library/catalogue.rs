@@ -60,7 +60,6 @@ pub(crate) struct Edition {
     #[serde(default)]
     identifiers: Vec<String>,
     pub url: Option<String>,
-    pub bytes: Option<u64>,
     pub sha256: String,
     fingerprint: Option<String>,
 }
@@ -125,9 +124,8 @@ impl Catalogue {
 
     /// The built-in catalogue with a user's file laid over it.
     pub fn with_file(path: &Path) -> Result<Arc<Self>, Error> {
-        let own = Self::parse(&super::read_text(path)?).map_err(|cause| {
-            Error::Usage(format!("the catalogue {}: {cause}", path.display()))
-        })?;
+        let own = Self::parse(&super::read_text(path)?)
+            .map_err(|cause| Error::Usage(format!("the catalogue {}: {cause}", path.display())))?;
         let mut all = Self::clone(&Self::built_in());
         all.families
             .retain(|family| own.families.iter().all(|own| own.name != family.name));
@@ -160,15 +158,14 @@ impl Catalogue {
             format!("line {line}: {}", error.message())
         })?;
         catalogue.fold_case();
-        match catalogue.editions().find(|(_, edition)| {
-            edition.sha256.len() != 64 || !edition.sha256.bytes().all(|b| b.is_ascii_hexdigit())
-        }) {
-            Some((_, edition)) => Err(format!(
-                "the sha256 of `{}` is not 64 hexadecimal digits",
-                edition.name
-            )),
-            None => Ok(catalogue),
+        for (_, Edition { name, sha256, .. }) in catalogue.editions() {
+            if sha256.len() != 64 || !sha256.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+                return Err(format!(
+                    "the sha256 of `{name}` is not 64 hexadecimal digits"
+                ));
+            }
         }
+        Ok(catalogue)
     }
 
     fn fold_case(&mut self) {
@@ -186,7 +183,9 @@ impl Catalogue {
         for fault in &mut self.faults {
             words.extend(fault.rules.iter_mut().chain(&mut fault.editions));
         }
-        words.into_iter().for_each(|word| word.make_ascii_lowercase());
+        words
+            .into_iter()
+            .for_each(|word| word.make_ascii_lowercase());
     }
 
     pub fn editions(&self) -> impl Iterator<Item = (&Family, &Edition)> {
@@ -246,7 +245,11 @@ impl Catalogue {
         let offered = self.editions().filter(|(_, edition)| edition.url.is_some());
         offered
             .flat_map(|(family, edition)| {
-                [family.short.as_ref(), Some(&edition.name), Some(&family.name)]
+                [
+                    family.short.as_ref(),
+                    Some(&edition.name),
+                    Some(&family.name),
+                ]
             })
             .flatten()
             .map(String::as_str)
@@ -298,11 +301,17 @@ mod tests {
     fn the_built_in_catalogue_is_consistent() {
         let catalogue = Catalogue::built_in();
         for (_, edition) in catalogue.editions() {
-            let namesakes = catalogue.editions().filter(|(_, other)| other.name == edition.name);
+            let namesakes = catalogue
+                .editions()
+                .filter(|(_, other)| other.name == edition.name);
             assert_eq!(namesakes.count(), 1, "{}", edition.name);
             if let Some(url) = &edition.url {
-                let is_commit = |part: &str| part.len() == 40 && part.bytes().all(|b| b.is_ascii_hexdigit());
-                assert!(url.starts_with("https://") && url.split('/').any(is_commit), "{url}");
+                let is_commit =
+                    |part: &str| part.len() == 40 && part.bytes().all(|b| b.is_ascii_hexdigit());
+                assert!(
+                    url.starts_with("https://") && url.split('/').any(is_commit),
+                    "{url}"
+                );
             }
         }
         for fault in &catalogue.faults {

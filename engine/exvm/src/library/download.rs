@@ -27,9 +27,13 @@ fn get(url: &str) -> Result<Vec<u8>, String> {
     const SILENCE: Option<Duration> = Some(Duration::from_secs(30));
     const WHOLE: Option<Duration> = Some(Duration::from_secs(600));
 
+    // rustls discourages ring for its lack of post-quantum key exchange. What we fetch is public
+    // and pinned by its hash, and ring builds far more quickly than the alternative.
+    #[allow(deprecated)]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
     let tls = TlsConfig::builder()
         .root_certs(RootCerts::PlatformVerifier)
-        .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
+        .unversioned_rustls_crypto_provider(provider);
     // Proxies come from the environment, and redirects are followed.
     let config = ureq::Agent::config_builder()
         .tls_config(tls.build())
@@ -39,10 +43,18 @@ fn get(url: &str) -> Result<Vec<u8>, String> {
         .timeout_global(WHOLE);
     let response = config.build().new_agent().get(url).call();
     response
-        .and_then(|response| response.into_body().into_with_config().limit(MAX_BYTES).read_to_vec())
+        .and_then(|response| {
+            response
+                .into_body()
+                .into_with_config()
+                .limit(MAX_BYTES)
+                .read_to_vec()
+        })
         .map_err(|error| match error {
             ureq::Error::StatusCode(status) => format!("the server answered with status {status}"),
-            ureq::Error::BodyExceedsLimit(_) => format!("it is larger than {} MiB", MAX_BYTES >> 20),
+            ureq::Error::BodyExceedsLimit(_) => {
+                format!("it is larger than {} MiB", MAX_BYTES >> 20)
+            }
             ureq::Error::Io(error) => error.to_string(),
             other => other.to_string(),
         })

@@ -17,7 +17,9 @@ pub(crate) fn read_text(path: &Path) -> Result<String, Error> {
 /// The schemas in a text, in lower case.
 pub(crate) fn names_in(text: &str) -> Vec<String> {
     let names = exvm_syntax::schema_names(text).into_iter();
-    names.map(|name| name.of(text).to_ascii_lowercase()).collect()
+    names
+        .map(|name| name.of(text).to_ascii_lowercase())
+        .collect()
 }
 
 /// The file's name without its extension, in lower case.

@@ -96,7 +96,10 @@ impl Library {
     /// What it holds, by name, and then what else can be fetched.
     pub fn list(&self) -> Result<Vec<LibraryEntry>, Error> {
         let (catalogue, held) = (self.catalogue()?, self.index()?.entries);
-        let mut list: Vec<_> = held.iter().map(|entry| self.describe(entry, &catalogue)).collect();
+        let mut list: Vec<_> = held
+            .iter()
+            .map(|entry| self.describe(entry, &catalogue))
+            .collect();
         list.sort_by(|one, other| one.name.cmp(&other.name));
         let lacking = catalogue
             .editions()
@@ -116,7 +119,10 @@ impl Library {
 
     /// The names of the built-in schemas, which need no library. The first is all of them together.
     pub fn built_in_schemas() -> Vec<&'static str> {
-        [built_in::UMBRELLA].into_iter().chain(built_in::schema_names()).collect()
+        [built_in::UMBRELLA]
+            .into_iter()
+            .chain(built_in::schema_names())
+            .collect()
     }
 
     /// The names of the built-in rule packs.
@@ -140,18 +146,30 @@ impl Library {
     pub(crate) fn fetch_edition(&self, family: &Family, edition: &Edition) -> Result<Entry, Error> {
         let (store, name) = (self.store()?, &edition.name);
         let mut held = self.index()?.entries.into_iter();
-        if let Some(entry) = held.find(|entry| entry.published && entry.name == *name && entry.is_intact(store)) {
+        if let Some(entry) =
+            held.find(|entry| entry.published && entry.name == *name && entry.is_intact(store))
+        {
             return Ok(entry);
         }
         let by_hand = "if you have the file, run `exvm schema add FILE`";
         let url = self.url(edition).ok_or_else(|| {
-            Error::NoSchema(format!("the catalogue has no address for {name}; {by_hand}"))
+            Error::NoSchema(format!(
+                "the catalogue has no address for {name}; {by_hand}"
+            ))
         })?;
         let bytes = download::download(&url, edition).map_err(|cause| {
             let url = without_password(&url);
-            Error::NoSchema(format!("cannot fetch {name} from {url}: {cause}; the library is unchanged; {by_hand}"))
+            Error::NoSchema(format!(
+                "cannot fetch {name} from {url}: {cause}; the library is unchanged; {by_hand}"
+            ))
         })?;
-        let entry = Entry::new(name.clone(), true, vec![family.name.clone()], &bytes, without_password(&url));
+        let entry = Entry::new(
+            name.clone(),
+            true,
+            vec![family.name.clone()],
+            &bytes,
+            without_password(&url),
+        );
         let mut change = Change::begin(store)?;
         change.insert(entry.clone(), &bytes)?;
         change.commit()?;
@@ -163,10 +181,15 @@ impl Library {
         let (catalogue, name) = (self.catalogue()?, name.to_ascii_lowercase());
         let entries = self.index()?.entries;
         let families = catalogue.called(&name);
-        let is_meant = |schema: &String| *schema == name || families.iter().any(|family| family.name == *schema);
+        let is_meant = |schema: &String| {
+            *schema == name || families.iter().any(|family| family.name == *schema)
+        };
         let meant: Vec<&Entry> = match entries.iter().find(|entry| entry.name == name) {
             Some(entry) => vec![entry],
-            None => entries.iter().filter(|entry| entry.schemas.iter().any(is_meant)).collect(),
+            None => entries
+                .iter()
+                .filter(|entry| entry.schemas.iter().any(is_meant))
+                .collect(),
         };
         match meant[..] {
             [] => Err(Error::NoSchema(format!(
@@ -181,7 +204,10 @@ impl Library {
             }
             _ => {
                 let names: Vec<&str> = meant.iter().map(|entry| entry.name.as_str()).collect();
-                Err(Error::Usage(format!("`{name}` may mean {}; name the one to remove", names.join(" or "))))
+                Err(Error::Usage(format!(
+                    "`{name}` may mean {}; name the one to remove",
+                    names.join(" or ")
+                )))
             }
         }
     }
@@ -202,8 +228,9 @@ impl Library {
     }
 
     fn store(&self) -> Result<&Path, Error> {
-        self.folder()
-            .ok_or_else(|| Error::Usage("the library has no folder; set EXVM_HOME to one".to_owned()))
+        self.folder().ok_or_else(|| {
+            Error::Usage("the library has no folder; set EXVM_HOME to one".to_owned())
+        })
     }
 
     /// With a mirror, the catalogue's own address is never tried.
@@ -239,5 +266,6 @@ fn without_password(url: &str) -> String {
 }
 
 pub(crate) fn suggestion<'a>(wrong: &str, names: impl IntoIterator<Item = &'a str>) -> String {
-    exvm_schema::nearest(wrong, names).map_or(String::new(), |near| format!(" (did you mean `{near}`?)"))
+    exvm_schema::nearest(wrong, names)
+        .map_or(String::new(), |near| format!(" (did you mean `{near}`?)"))
 }

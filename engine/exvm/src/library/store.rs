@@ -54,7 +54,9 @@ impl Index {
         }
         let path = folder.join(INDEX);
         let bytes = match fs::read(&path) {
-            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
                 return Ok(Self::empty());
             }
             read => read.map_err(Error::io(&path))?,
@@ -75,9 +77,8 @@ impl Index {
         }
         let index: Self = serde_json::from_slice(&bytes).map_err(unreadable)?;
         // These files get deleted with their entries, so none may lie elsewhere.
-        let is_stray = |entry: &&Entry| {
-            !entry.file.ends_with(".exp") || entry.file.contains(['/', '\\', ':'])
-        };
+        let is_stray =
+            |entry: &&Entry| !entry.file.ends_with(".exp") || entry.file.contains(['/', '\\', ':']);
         match index.entries.iter().find(is_stray) {
             Some(entry) => Err(damaged(format!("`{}` is not one of its files", entry.file))),
             None => Ok(index),
@@ -86,7 +87,13 @@ impl Index {
 }
 
 impl Entry {
-    pub fn new(name: String, published: bool, schemas: Vec<String>, bytes: &[u8], origin: String) -> Self {
+    pub fn new(
+        name: String,
+        published: bool,
+        schemas: Vec<String>,
+        bytes: &[u8],
+        origin: String,
+    ) -> Self {
         let sha256 = sha256(bytes);
         Self {
             file: format!("{}-{}.exp", plain(&name), &sha256[..12]),
@@ -111,8 +118,18 @@ impl Entry {
 
 /// A name that is safe in a file name and on a command line.
 pub(super) fn plain(name: &str) -> String {
-    let keep = |c: char| if c.is_ascii_alphanumeric() || c == '-' { c.to_ascii_lowercase() } else { '_' };
-    name.trim_start_matches('-').chars().take(120).map(keep).collect()
+    let keep = |c: char| {
+        if c.is_ascii_alphanumeric() || c == '-' {
+            c.to_ascii_lowercase()
+        } else {
+            '_'
+        }
+    };
+    name.trim_start_matches('-')
+        .chars()
+        .take(120)
+        .map(keep)
+        .collect()
 }
 
 /// A change in progress. Only one exists at a time, and it is undone unless it is committed.

@@ -27,8 +27,14 @@ impl Table {
             match words.filter(|word| !word.is_empty()).collect::<Vec<_>>()[..] {
                 [] => {}
                 [one, other] if is_name(one) && is_name(other) => {
-                    let (full, short) = if one.len() < other.len() { (other, one) } else { (one, other) };
-                    table.pairs.push((full.to_ascii_uppercase(), short.to_ascii_uppercase()));
+                    let (full, short) = if one.len() < other.len() {
+                        (other, one)
+                    } else {
+                        (one, other)
+                    };
+                    table
+                        .pairs
+                        .push((full.to_ascii_uppercase(), short.to_ascii_uppercase()));
                 }
                 _ => table.bad_line = table.bad_line.or(Some(index + 1)),
             }
@@ -39,6 +45,9 @@ impl Table {
     /// What is wrong with it, if anything.
     pub fn complaint(&self, path: &Path) -> Option<String> {
         let line = self.bad_line?;
-        Some(format!("{}:{line}: expected a short name as FULL_NAME,SHORT", path.display()))
+        Some(format!(
+            "{}:{line}: expected a short name as FULL_NAME,SHORT",
+            path.display()
+        ))
     }
 }
