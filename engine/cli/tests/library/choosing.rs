@@ -256,3 +256,25 @@ fn each_file_gets_its_own_schema_from_a_file_of_several() {
         );
     }
 }
+
+#[test]
+fn a_published_edition_comes_before_a_namesake_that_is_none() {
+    let user = user_with_editions();
+    user.write(
+        "editions/shop.exp",
+        "SCHEMA shop; USE FROM missing; END_SCHEMA;",
+    );
+    user.write(
+        "editions/boutique.exp",
+        "SCHEMA boutique; USE FROM missing; END_SCHEMA;",
+    );
+    user.succeed(&["schema", "add", "editions"]);
+    for options in [&[][..], &["--schema", "editions"]] {
+        for schemas in ["'SHOP'", "'BOUTIQUE'"] {
+            assert_says(
+                &user.check(schemas, SHELF, options).1["schema_reason"],
+                "shop2",
+            );
+        }
+    }
+}

@@ -62,7 +62,8 @@ fn other_rules_other_editions_and_replaced_rules_are_not_excused() {
     ));
     user.write("later.exp", STORE.replace("5.0", "0.0"));
     user.succeed(&["schema", "add", "later.exp"]);
-    assert!(is_plain_error("shelf.wide", DATA, &[]));
+    assert!(is_plain_error("shelf.wide", DATA, &["--schema", "later"]));
+    assert!(!is_plain_error("shelf.wide", DATA, &[]));
 }
 
 #[test]

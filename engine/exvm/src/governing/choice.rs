@@ -6,7 +6,7 @@ use exvm_schema::Source;
 
 use super::editions::{self, Pick};
 use super::search::{Candidate, Place, Search};
-use crate::library::{Catalogue, Family, arcs, suggestion};
+use crate::library::{Catalogue, Edition, Family, arcs, suggestion};
 use crate::{Error, Model, built_in};
 
 /// One schema that FILE_SCHEMA names.
@@ -71,6 +71,16 @@ struct Found {
     remark: String,
 }
 
+impl Found {
+    fn plain(candidate: Candidate, schema: &str) -> Self {
+        Self {
+            candidate,
+            schema: schema.to_owned(),
+            remark: String::new(),
+        }
+    }
+}
+
 const LIBRARY: &[Place] = &[Place::SearchPath, Place::Store];
 const EVERYWHERE: &[Place] = &[Place::Given, Place::SearchPath, Place::Store];
 
@@ -127,74 +137,59 @@ impl Chooser<'_> {
         let catalogue = self.catalogue;
         let mut families = catalogue.called(name);
         if let Some((family, edition)) = catalogue.edition(name) {
-            let found = |candidate| Found {
-                candidate,
-                schema: family.name.clone(),
-                remark: String::new(),
-            };
-            for &place in EVERYWHERE {
-                let mut candidates = self.search.candidates(place, &family.name)?.into_iter();
-                if let Some(candidate) = candidates.find(|one| one.edition.as_deref() == Some(name))
-                {
-                    return Ok(Some(found(candidate)));
-                }
-            }
             // The name of a sole edition may also be that of its family.
-            if !families
-                .iter()
-                .any(|family| family.name == name || family.short.as_deref() == Some(name))
-            {
-                let fetched = self.fetch.then(|| self.search.fetch(family, edition));
-                return Ok(fetched.transpose()?.map(found));
+            let is_family = family.name == name || family.short.as_deref() == Some(name);
+            if !is_family {
+                return self.look_up_edition(family, edition);
             }
         }
         // Of the families that share a short name, the model's own is meant, or else the newest.
-        let own = self.wanted.iter().find_map(|wanted| {
-            let family = catalogue.family(&wanted.name)?;
-            families
-                .iter()
-                .any(|called| called.name == family.name)
-                .then_some(family)
-        });
-        if let Some(own) = own {
+        let mut own = self
+            .wanted
+            .iter()
+            .filter_map(|wanted| catalogue.family(&wanted.name));
+        if let Some(own) = own.find(|own| families.iter().any(|called| called.name == own.name)) {
             families = vec![own];
         }
-        let mut schemas: Vec<&str> = families
-            .iter()
-            .rev()
-            .map(|family| family.name.as_str())
-            .collect();
-        if !schemas.contains(&name) {
-            schemas.insert(0, name);
-        }
         let mut found = None;
-        for schema in &schemas {
+        for (age, family) in families.iter().rev().enumerate() {
             if found.is_none() {
-                found = self.look_up(EVERYWHERE, schema, false)?;
+                found = self.look_up(EVERYWHERE, &family.name, self.fetch && age == 0)?;
             }
         }
-        if self.fetch
-            && let Some(family) = families.last()
-            && found
-                .as_ref()
-                .is_none_or(|found| found.schema == family.name)
-        {
-            found = self.look_up(EVERYWHERE, &family.name, true)?;
-        }
         if found.is_none() {
-            let entry = self
-                .search
-                .entries()?
-                .iter()
-                .find(|entry| entry.name == name)
-                .cloned();
-            found = entry.map(|entry| Found {
-                candidate: self.search.stored(&entry),
-                schema: name.to_owned(),
-                remark: String::new(),
-            });
+            found = self.look_up(EVERYWHERE, name, false)?;
+        }
+        // Within the library, the name of an entry means that very entry.
+        if found
+            .as_ref()
+            .is_none_or(|found| found.candidate.place == Place::Store)
+        {
+            let mut entries = self.search.entries()?.iter();
+            if let Some(entry) = entries
+                .find(|entry| entry.name == name && !entry.published)
+                .cloned()
+            {
+                found = Some(Found::plain(self.search.stored(&entry), name));
+            }
         }
         Ok(found)
+    }
+
+    fn look_up_edition(
+        &mut self,
+        family: &Family,
+        edition: &Edition,
+    ) -> Result<Option<Found>, Error> {
+        let found = |candidate| Found::plain(candidate, &family.name);
+        for &place in EVERYWHERE {
+            let mut candidates = self.search.candidates(place, &family.name)?.into_iter();
+            if let Some(copy) = candidates.find(|one| one.edition.as_ref() == Some(&edition.name)) {
+                return Ok(Some(found(copy)));
+            }
+        }
+        let fetched = self.fetch.then(|| self.search.fetch(family, edition));
+        Ok(fetched.transpose()?.map(found))
     }
 
     fn unknown_name(&mut self, name: &str) -> Result<Error, Error> {
@@ -237,23 +232,22 @@ impl Chooser<'_> {
         let catalogue = self.catalogue;
         for Wanted { name, .. } in self.wanted {
             let own = catalogue.family(name);
-            let mut found = match own {
-                Some(family) if family.name == *name => None,
-                _ => self.look_up(places, name, false)?,
-            };
-            let mut how = "named by FILE_SCHEMA".to_owned();
-            if found.is_none()
-                && let Some(family) = own.or_else(|| catalogue.nearest_family(name))
+            if let Some(family) = own
+                && let Some(found) = self.look_up(places, &family.name, fetch)?
             {
-                found = self.look_up(places, &family.name, fetch)?;
-                if own.is_none() {
-                    how = format!(
-                        "the nearest to {}, which may differ from it",
-                        name.to_uppercase()
-                    );
-                }
+                return self.take(found, "named by FILE_SCHEMA", Picker::Exvm);
             }
-            if let Some(found) = found {
+            if let Some(found) = self.look_up(places, name, false)? {
+                return self.take(found, "named by FILE_SCHEMA", Picker::Exvm);
+            }
+            if own.is_none()
+                && let Some(family) = catalogue.nearest_family(name)
+                && let Some(found) = self.look_up(places, &family.name, fetch)?
+            {
+                let how = format!(
+                    "the nearest to {}, which may differ from it",
+                    name.to_uppercase()
+                );
                 return self.take(found, &how, Picker::Exvm);
             }
             // What a protocol's file names after it only adds to it.

@@ -13,8 +13,8 @@ pub(super) struct Pick {
     pub contested: bool,
 }
 
-/// The edition that `identifier` names; else the first of the user's own files; else the next
-/// later edition, since editions mostly add; else the newest.
+/// The edition that `identifier` names; else the next later one, since editions mostly add; else
+/// the newest; else the first of the other files.
 pub(super) fn pick(
     search: &mut Search,
     candidates: &[Candidate],
@@ -40,7 +40,7 @@ pub(super) fn pick(
             .and_then(|(own, wanted)| own.checked_sub(wanted));
         let rank = (
             !identified,
-            position.is_some(),
+            position.is_none(),
             later_by.unwrap_or(usize::MAX),
             Reverse(position),
         );

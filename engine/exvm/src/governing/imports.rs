@@ -31,7 +31,7 @@ impl Imports<'_> {
             .parent()
             .filter(|&folder| file.is_file() && Some(folder) != store);
         let found = folder.map_or(Vec::new(), |folder| {
-            self.search.in_folder(folder, false, name)
+            self.search.in_folder(folder, false, true, name)
         });
         found.first().map(|path| self.search.read(path)).transpose()
     }

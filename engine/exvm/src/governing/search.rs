@@ -157,12 +157,15 @@ impl Search {
                 return Ok(holding.iter().map(|entry| self.stored(entry)).collect());
             }
         };
+        let catalogue = self.catalogue()?;
+        let family = catalogue.family(name);
+        let is_published = family.is_some();
+        // The editions of a protocol are not named after its schema, though its short form may be.
+        let trust_namesakes = family.is_none_or(|family| family.short.is_none());
         let mut found = folders
             .iter()
-            .map(|folder| self.in_folder(folder, true, name));
+            .map(|folder| self.in_folder(folder, true, trust_namesakes, name));
         let paths = found.find(|paths| !paths.is_empty()).unwrap_or_default();
-        let catalogue = self.catalogue()?;
-        let is_published = catalogue.family(name).is_some();
         let candidates = paths.into_iter().map(|path| Candidate {
             edition: is_published
                 .then(|| self.edition_of(&path, &catalogue))
@@ -207,14 +210,20 @@ impl Search {
     }
 
     /// Tries the files named after the schema, then the start of each file, and only then all the text.
-    pub fn in_folder(&mut self, folder: &Path, recursive: bool, name: &str) -> Vec<PathBuf> {
+    pub fn in_folder(
+        &mut self,
+        folder: &Path,
+        recursive: bool,
+        trust_namesakes: bool,
+        name: &str,
+    ) -> Vec<PathBuf> {
         let listing = self.listing(folder, recursive);
         let is_namesake = |path: &Path| {
             path.file_stem()
                 .is_some_and(|own| own.eq_ignore_ascii_case(name))
         };
         let tests: [&dyn Fn(&mut Self, &Path) -> bool; 3] = [
-            &|search, path| is_namesake(path) && search.holds(path, name),
+            &|search, path| trust_namesakes && is_namesake(path) && search.holds(path, name),
             &|search, path| search.first_name(path) == Some(name),
             &|search, path| search.holds(path, name),
         ];
