@@ -117,6 +117,7 @@ fn table_text(path: &Path) -> Result<String, Error> {
     let table = Table::parse(&text);
     match table.complaint(path) {
         Some(complaint) if table.pairs.is_empty() => Err(Error::Usage(complaint)),
+        None if table.pairs.is_empty() => Ok(String::new()),
         _ => Ok(text + "\n"),
     }
 }
