@@ -34,15 +34,9 @@ struct File {
     path: String,
     /// By rule or kind, which is there for people to read; then how often each fingerprint came.
     findings: BTreeMap<String, BTreeMap<Hash, u64>>,
-    /// By global rule.
+    /// The same for the culprits of each global rule.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    culprits: BTreeMap<String, Culprits>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-struct Culprits {
-    named: BTreeMap<Hash, u64>,
-    unnamed: u64,
+    culprits: BTreeMap<String, BTreeMap<Hash, u64>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -99,25 +93,13 @@ impl File {
         let (Some(fingerprint), name) = (fingerprint(finding), selection::name(finding)) else {
             return false;
         };
-        if !self
-            .findings
-            .get_mut(name)
-            .is_some_and(|counts| take(counts, fingerprint.hash))
-        {
-            return false;
-        }
-        let mut none = Culprits::default();
-        let known = self.culprits.get_mut(name).unwrap_or(&mut none);
-        let strangers = fingerprint
-            .culprits
-            .iter()
-            .filter(|&&culprit| !take(&mut known.named, culprit))
-            .count() as u64;
-        let unmatched = known
-            .named
-            .values()
-            .fold(known.unnamed, |sum, &count| sum.saturating_add(count));
-        strangers <= known.unnamed && strangers + fingerprint.unnamed <= unmatched
+        let is_known = |stored: &mut BTreeMap<String, _>, hash| {
+            stored
+                .get_mut(name)
+                .is_some_and(|counts| take(counts, hash))
+        };
+        is_known(&mut self.findings, fingerprint.hash)
+            && (fingerprint.culprits.iter()).all(|&culprit| is_known(&mut self.culprits, culprit))
     }
 
     fn overlap(&self, report: &Report) -> usize {
@@ -193,18 +175,16 @@ impl Baseline {
             let (Some(fingerprint), name) = (fingerprint(finding), selection::name(finding)) else {
                 continue;
             };
-            *file
-                .findings
-                .entry(name.to_owned())
-                .or_default()
-                .entry(Hash(fingerprint.hash))
-                .or_default() += 1;
-            if !fingerprint.culprits.is_empty() || fingerprint.unnamed > 0 {
-                let known = file.culprits.entry(name.to_owned()).or_default();
-                known.unnamed += fingerprint.unnamed;
-                for &culprit in &fingerprint.culprits {
-                    *known.named.entry(Hash(culprit)).or_default() += 1;
-                }
+            let count = |stored: &mut BTreeMap<String, BTreeMap<Hash, u64>>, hash| {
+                *stored
+                    .entry(name.to_owned())
+                    .or_default()
+                    .entry(Hash(hash))
+                    .or_default() += 1;
+            };
+            count(&mut file.findings, fingerprint.hash);
+            for &culprit in &fingerprint.culprits {
+                count(&mut file.culprits, culprit);
             }
         }
         self.files.push(file);

@@ -21,8 +21,6 @@ pub(crate) struct Fingerprint {
     pub hash: u64,
     /// For a global rule, which has one finding however many instances break it.
     pub culprits: Vec<u64>,
-    /// Its further culprits, which are only counted.
-    pub unnamed: u64,
 }
 
 impl Fingerprint {
@@ -79,8 +77,10 @@ impl Hasher<'_> {
         let instance = finding.instance.and_then(|id| model.index_of(id));
         let topic = match (&finding.rule, finding.kind) {
             (Some(rule), _) => rule.clone(),
-            (None, Kind::Syntax | Kind::Header | Kind::Schema) => pattern(&finding.message),
-            (None, _) => attribute_named(&finding.message).to_ascii_lowercase(),
+            (None, Kind::Syntax | Kind::Header | Kind::Schema) => {
+                pattern(split_attribute(&finding.message).1)
+            }
+            (None, _) => split_attribute(&finding.message).0.to_ascii_lowercase(),
         };
         let subject = match (instance, finding.kind) {
             (None, _) => 0,
@@ -98,18 +98,12 @@ impl Hasher<'_> {
         let mut fingerprint = Fingerprint {
             hash: join(text(text(0, finding.kind.as_str()), &topic), subject),
             culprits: Vec::new(),
-            unnamed: 0,
         };
         if finding.kind == Kind::Global {
             let culprits = finding.culprits.iter().filter_map(|&id| model.index_of(id));
             fingerprint.culprits = culprits
                 .map(|culprit| self.instance(culprit, DEPTH))
                 .collect();
-            let causes = finding
-                .explanation
-                .as_ref()
-                .map_or(0, |why| why.causes.len() as u64 + why.more_causes);
-            fingerprint.unnamed = causes.saturating_sub(finding.culprits.len() as u64);
         }
         fingerprint
     }
@@ -207,10 +201,14 @@ impl Hasher<'_> {
     }
 }
 
-/// The `entity.attribute` that a message about an attribute starts with.
-fn attribute_named(message: &str) -> &str {
-    let start = message.split([':', '[']).next().unwrap_or_default();
-    if start.contains(' ') { "" } else { start }
+/// The `entity.attribute` that a message starts with, if any, and the rest of it.
+fn split_attribute(message: &str) -> (&str, &str) {
+    match message.split_once(": ") {
+        Some((place, rest)) if place.contains('.') && !place.contains(' ') => {
+            (place.split('[').next().unwrap_or(place), rest)
+        }
+        _ => ("", message),
+    }
 }
 
 /// The first declarations of the attributes of a UNIQUE rule.

@@ -1,13 +1,13 @@
 //! JUnit XML: a suite for each file, and a case for each rule and each kind of fault.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::io::{self, Write};
 
 use super::selection::{Group, Selection};
 use super::wording::{self, Line, counted};
 use super::writer::Renderer;
-use crate::{Report, Severity, Verdict, printable};
+use crate::{Kind, Report, Severity, Verdict, printable};
 
 pub(super) struct Junit;
 
@@ -57,14 +57,19 @@ fn cases<'a>(selection: &'a Selection) -> BTreeMap<&'a str, Case<'a>> {
     let mut cases: BTreeMap<&str, Case> = BTreeMap::new();
     // A file that no rule applies to has still passed something.
     cases.entry("syntax").or_default();
+    let reported: BTreeSet<&str> = selection.groups.iter().map(Group::name).collect();
     for (id, counts) in &report.rules {
         cases.entry(id).or_default().skipped = match counts {
             _ if counts.not_evaluated > 0 => Some(format!(
                 "not evaluated {}",
                 counted(counts.not_evaluated, "time")
             )),
-            _ if counts.violated > 0 => Some("its findings are all in the baseline".to_owned()),
-            _ if counts.holds == 0 => Some("undecided wherever it applies".to_owned()),
+            _ if counts.violated > 0 && !reported.contains(id.as_str()) => {
+                Some("its findings are all in the baseline".to_owned())
+            }
+            _ if counts.holds + counts.violated == 0 => {
+                Some("undecided wherever it applies".to_owned())
+            }
             _ => None,
         };
     }
@@ -79,7 +84,7 @@ fn cases<'a>(selection: &'a Selection) -> BTreeMap<&'a str, Case<'a>> {
     for group in &selection.groups {
         let case = cases.entry(group.name()).or_default();
         case.groups.push(group);
-        if group.kind == crate::Kind::NotEvaluated {
+        if group.kind == Kind::NotEvaluated {
             case.skipped
                 .get_or_insert_with(|| "not evaluated".to_owned());
         }

@@ -166,6 +166,7 @@ pub(super) fn name(finding: &Finding) -> &str {
 }
 
 /// A message without its numbers and quoted values, so that like faults compare equal.
+/// Fingerprints rest on it.
 pub(super) fn pattern(message: &str) -> String {
     let mut pattern = String::with_capacity(message.len());
     for unquoted in message.split('\'').step_by(2) {

@@ -95,16 +95,14 @@ pub(super) fn route(path: &[Step]) -> String {
     route
 }
 
-fn cause_details(cause: &Cause, lines: &mut Vec<Line>) {
+/// What the message has said is not said again.
+fn cause_details(cause: &Cause, message: &str, lines: &mut Vec<Line>) {
     if !cause.path.is_empty() {
         lines.push(Line::Detail(format!("reached by {}", route(&cause.path))));
     }
-    lines.extend(
-        cause
-            .detail
-            .lines()
-            .map(|line| Line::Detail(line.to_owned())),
-    );
+    if !message.contains(&cause.detail) {
+        lines.push(Line::Detail(cause.detail.clone()));
+    }
 }
 
 /// All but the message: the instance, then each culprit with the way to it and what is wrong with it.
@@ -136,7 +134,7 @@ pub(super) fn account(report: &Report, finding: &Finding) -> Vec<Line> {
             named.push(id);
             last = Some(id);
         }
-        cause_details(cause, &mut lines);
+        cause_details(cause, &finding.message, &mut lines);
         if !cause.test.is_empty() && !finding.message.contains(&cause.test) {
             lines.push(Line::Detail(format!(
                 "failed test: {}",

@@ -128,7 +128,7 @@ function drawFinding({ file, group, row }, room) {
     element("div", "head", element("span", "badge", group.severity), element("span", "name", group.name),
       element("span", "muted", line === null ? file.path : `${file.path}:${line}`)),
     element("h3", "", words[message]));
-  const shown = new Set();
+  const shown = new Set(), isNews = text => !words[message].includes(text);
   const show = (id, className) => {
     if (id !== null && !shown.has(id)) card.append(drawSource(file, id, className));
     shown.add(id);
@@ -138,8 +138,8 @@ function drawFinding({ file, group, row }, room) {
     const steps = path.map(([from, attribute, to, reversed]) => ({ from, attribute: words[attribute], to, reversed }));
     if (steps.length > 0) card.append(drawPath(steps, id => excerpt(file, id), room));
     show(culprit, "culprit");
-    if (words[detail]) card.append(element("p", "detail", words[detail]));
-    if (words[test]) card.append(element("p", "detail muted", "Failed test: ", element("code", "", words[test])));
+    if (isNews(words[detail])) card.append(element("p", "detail", words[detail]));
+    if (isNews(words[test])) card.append(element("p", "detail muted", "Failed test: ", element("code", "", words[test])));
   }
   culprits.forEach(id => show(id, "culprit"));
   if (more > 0) card.append(element("p", "detail muted", `and ${number(more)} more`));
