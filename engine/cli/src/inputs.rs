@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use exvm::Error;
 use walkdir::WalkDir;
 
-const PLAIN: [&str; 5] = ["stp", "step", "p21", "ifc", "spf"];
+const PLAIN: [&str; 7] = ["stp", "step", "p21", "ifc", "spf", "210", "stpnc"];
 const PACKED: [&str; 5] = ["stpz", "stepz", "stpzip", "ifcz", "ifczip"];
 /// These mark a model only after one of the others, as in `part.stp.gz`.
 const ARCHIVES: [&str; 2] = ["gz", "zip"];

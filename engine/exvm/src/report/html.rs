@@ -218,7 +218,7 @@ fn row<'a>(finding: &'a Finding, words: &mut Words<'a>) -> FindingRow {
             let steps = steps.collect();
             (
                 cause.instance.map(Id),
-                words.of(&cause.test),
+                words.of(wording::test_worth_showing(finding, cause).unwrap_or_default()),
                 words.of(&cause.detail),
                 steps,
             )

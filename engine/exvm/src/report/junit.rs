@@ -195,7 +195,7 @@ fn findings(out: &mut dyn Write, report: &Report, group: &Group) -> io::Result<(
                 Line::Instance { place, text } => {
                     writeln!(out, "  {}  {}", Xml(&place), Xml(&text))?
                 }
-                Line::Detail(detail) => writeln!(out, "    {}", Xml(&detail))?,
+                Line::Detail(detail) | Line::Test(detail) => writeln!(out, "    {}", Xml(&detail))?,
             }
         }
     }

@@ -261,7 +261,7 @@ fn of_kind(kind: Kind) -> &'static str {
 fn message(report: &Report, finding: &Finding) -> Message {
     let mut text = printable(&finding.message).into_owned();
     for line in wording::account(report, finding) {
-        let (Line::Instance { text: line, .. } | Line::Detail(line)) = line;
+        let (Line::Instance { text: line, .. } | Line::Detail(line) | Line::Test(line)) = line;
         if !line.is_empty() {
             text.push('\n');
             text.push_str(&printable(&line));

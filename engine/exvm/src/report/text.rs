@@ -110,16 +110,26 @@ impl Text {
         )
     }
 
-    fn lines(&self, out: &mut dyn Write, lines: &[Line]) -> io::Result<()> {
-        lines.iter().try_for_each(|line| match line {
-            Line::Instance { place, text } if text.is_empty() => {
-                writeln!(out, "  {}", self.paint(PLACE, place))
+    /// With `is_nested`, the instances after the first are indented under it.
+    fn lines(&self, out: &mut dyn Write, lines: &[Line], is_nested: bool) -> io::Result<()> {
+        let mut indent = "  ";
+        for (index, line) in lines.iter().enumerate() {
+            match line {
+                Line::Instance { place, text } => {
+                    if is_nested && index > 0 {
+                        indent = "    ";
+                    }
+                    let (place, gap) = (
+                        self.paint(PLACE, place),
+                        if text.is_empty() { "" } else { "  " },
+                    );
+                    writeln!(out, "{indent}{place}{gap}{}", printable(text))?;
+                }
+                Line::Detail(detail) => writeln!(out, "{indent}  {}", printable(detail))?,
+                Line::Test(test) => writeln!(out, "{indent}  {}", self.paint(DIM, test))?,
             }
-            Line::Instance { place, text } => {
-                writeln!(out, "  {}  {}", self.paint(PLACE, place), printable(text))
-            }
-            Line::Detail(detail) => writeln!(out, "    {}", printable(detail)),
-        })
+        }
+        Ok(())
     }
 
     fn failure(&mut self, out: &mut dyn Write, report: &Report) -> io::Result<()> {
@@ -178,7 +188,7 @@ impl Text {
                 "see below: {}",
                 listed(cause.names.iter())
             )));
-            self.lines(out, &lines)?;
+            self.lines(out, &lines, false)?;
             writeln!(out)?;
         }
         Ok(())
@@ -191,12 +201,17 @@ impl Text {
             Severity::Note => BLUE,
         };
         let label = format!("{}[{}]", group.severity, group.name());
-        let mut last_message = None;
+        let (mut last_message, mut last_test) = (None, String::new());
         for finding in &group.shown {
             if last_message.replace(&finding.message) != Some(&finding.message) {
                 self.heading(out, style, &label, &finding.message)?;
             }
-            self.lines(out, &wording::account(report, finding))?;
+            let mut lines = wording::account(report, finding);
+            lines.retain(|line| match line {
+                Line::Test(test) => std::mem::replace(&mut last_test, test.clone()) != *test,
+                _ => true,
+            });
+            self.lines(out, &lines, finding.instance.is_some())?;
         }
         if !group.omitted.is_empty() {
             let (more, total) = (group.omitted.len(), group.total());

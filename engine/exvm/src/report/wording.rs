@@ -3,11 +3,13 @@
 use std::fmt::Write;
 
 use super::selection::Selection;
-use crate::{Cause, Finding, Report, Severity, Step};
+use crate::{Cause, Finding, Kind, Report, Severity, Step};
 
 const MOST_CULPRITS: usize = 3;
 const MOST_STEPS: usize = 16;
 const MOST_NAMES: usize = 5;
+/// So much of a test survives when a message shortens it.
+const RECOGNISABLE: usize = 100;
 
 /// One line of the account of a finding.
 pub(super) enum Line {
@@ -15,6 +17,8 @@ pub(super) enum Line {
     Instance { place: String, text: String },
     /// More about the instance above.
     Detail(String),
+    /// The source of the test that it failed.
+    Test(String),
 }
 
 pub(super) fn counted(count: impl TryInto<u64>, noun: &str) -> String {
@@ -105,6 +109,13 @@ fn cause_details(cause: &Cause, message: &str, lines: &mut Vec<Line>) {
     }
 }
 
+/// `None` if the message quotes it, perhaps shortened, or if the rule has no parts.
+pub(super) fn test_worth_showing<'a>(finding: &Finding, cause: &'a Cause) -> Option<&'a str> {
+    let start = &cause.test[..cause.test.floor_char_boundary(RECOGNISABLE)];
+    let is_plain = matches!(finding.kind, Kind::Unique | Kind::Inverse);
+    (!is_plain && !finding.message.contains(start)).then_some(&cause.test)
+}
+
 /// All but the message: the instance, then each culprit with the way to it and what is wrong with it.
 pub(super) fn account(report: &Report, finding: &Finding) -> Vec<Line> {
     let mut lines = Vec::new();
@@ -125,21 +136,24 @@ pub(super) fn account(report: &Report, finding: &Finding) -> Vec<Line> {
     let mut named: Vec<u64> = finding.instance.into_iter().collect();
     let mut last = finding.instance;
     for cause in causes {
-        if let Some(id) = cause
-            .instance
-            .or(finding.instance)
-            .filter(|&id| Some(id) != last)
+        // The path of a global rule starts at the member of the population that it rejected.
+        let member = cause
+            .path
+            .first()
+            .map(|step| step.from)
+            .filter(|_| finding.instance.is_none());
+        for id in member
+            .into_iter()
+            .chain(cause.instance.or(finding.instance))
         {
-            instance(report, id, None, &mut lines);
-            named.push(id);
-            last = Some(id);
+            if last.replace(id) != Some(id) {
+                instance(report, id, None, &mut lines);
+                named.push(id);
+            }
         }
         cause_details(cause, &finding.message, &mut lines);
-        if !cause.test.is_empty() && !finding.message.contains(&cause.test) {
-            lines.push(Line::Detail(format!(
-                "failed test: {}",
-                one_line(&cause.test)
-            )));
+        if let Some(test) = test_worth_showing(finding, cause) {
+            lines.push(Line::Test(format!("failed test: {}", one_line(test))));
         }
     }
     let mut unnamed = finding.culprits.iter().filter(|id| !named.contains(id));

@@ -27,6 +27,9 @@ function container(tag, className, children) {
   return node;
 }
 
+// A long name wraps after an underscore or a dot, and not inside a word.
+const nameOf = text => container("span", "name", text.split(/(?<=[_./])/).flatMap(part => [part, element("wbr")]));
+
 function panel(id, heading, isShown, ...children) {
   byId(id).hidden = !isShown;
   byId(id).replaceChildren(element("h2", "", heading), ...children);
@@ -60,7 +63,7 @@ function drawFiles() {
     view.rule = null;
     rows.forEach(row => row.setAttribute("aria-pressed", view.file !== null && row === event.currentTarget));
     update();
-  }, element("span", "name", file.path), element("span", "badge", file.verdict)));
+  }, nameOf(file.path), element("span", "badge", file.verdict)));
   panel("files", "Files", files.length > 1, container("div", "rows", rows));
 }
 
@@ -90,7 +93,7 @@ function drawChart() {
       view.rule = view.rule === key ? null : key;
       rows.forEach(row => row.setAttribute("aria-pressed", view.rule !== null && row === event.currentTarget));
       filter();
-    }, element("span", "name", name), element("span", "", number(total)), bar);
+    }, nameOf(name), element("span", "", number(total)), bar);
   });
   panel("chart", "Findings by rule", rows.length > 0, container("div", "rows", rows));
 }
@@ -100,7 +103,7 @@ function drawFacts() {
   const facts = (only?.facts ?? []).flatMap(([heading, text]) => [element("dt", "", heading), element("dd", "", text)]);
   panel("facts", "About the check", facts.length > 0, container("dl", "", facts));
   const timed = (only?.profile ?? []).map(({ name, calls, seconds }) => element("div", "row",
-    element("span", "name", name), element("span", "muted", `${(seconds * 1000).toFixed(1)} ms, ${counted(calls, "call")}`)));
+    nameOf(name), element("span", "muted", `${(seconds * 1000).toFixed(1)} ms, ${counted(calls, "call")}`)));
   panel("profile", "Time", timed.length > 0, container("div", "rows", timed));
 
   const causes = (only?.causes ?? []).map(([id, effects]) => {
@@ -125,10 +128,10 @@ function drawSource(file, id, className) {
 function drawFinding({ file, group, row }, room) {
   const [message, instance, line, culprits, causes, more] = row, { words } = file;
   const card = element("article", group.severity,
-    element("div", "head", element("span", "badge", group.severity), element("span", "name", group.name),
+    element("div", "head", element("span", "badge", group.severity), nameOf(group.name),
       element("span", "muted", line === null ? file.path : `${file.path}:${line}`)),
     element("h3", "", words[message]));
-  const shown = new Set(), isNews = text => !words[message].includes(text);
+  const shown = new Set();
   const show = (id, className) => {
     if (id !== null && !shown.has(id)) card.append(drawSource(file, id, className));
     shown.add(id);
@@ -138,8 +141,8 @@ function drawFinding({ file, group, row }, room) {
     const steps = path.map(([from, attribute, to, reversed]) => ({ from, attribute: words[attribute], to, reversed }));
     if (steps.length > 0) card.append(drawPath(steps, id => excerpt(file, id), room));
     show(culprit, "culprit");
-    if (isNews(words[detail])) card.append(element("p", "detail", words[detail]));
-    if (isNews(words[test])) card.append(element("p", "detail muted", "Failed test: ", element("code", "", words[test])));
+    if (!words[message].includes(words[detail])) card.append(element("p", "detail", words[detail]));
+    if (words[test]) card.append(element("p", "detail muted", "Failed test: ", element("code", "", words[test])));
   }
   culprits.forEach(id => show(id, "culprit"));
   if (more > 0) card.append(element("p", "detail muted", `and ${number(more)} more`));
