@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use exvm::{Options, SchemaSet, Undecided, Verdict};
+use exvm::{Library, Options, SchemaSet, Undecided, Verdict};
 use serde::Deserialize;
 
 const FORMAT_VERSION: i64 = 1;
@@ -42,6 +42,7 @@ pub struct Case {
     pub waived: Option<Vec<String>>,
     pub queries: String,
     pub errors: Vec<String>,
+    pub warnings: Option<Vec<String>>,
     pub refused: Option<String>,
 }
 
@@ -96,7 +97,7 @@ impl Case {
     }
 
     pub fn schema_set(&self) -> SchemaSet {
-        let mut set = SchemaSet::new();
+        let mut set = SchemaSet::new().library(Library::empty());
         for (index, text) in self.schema.iter().chain(&self.imports).enumerate() {
             set = set.schema_text(&format!("{index}.exp"), text);
         }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt::Debug;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use exvm::{Error, Finding, Kind, Model, Options, Report, Schema, SchemaSet, Severity};
+use exvm::{Diagnostic, Error, Finding, Kind, Model, Options, Report, Schema, SchemaSet, Severity};
 
 use crate::case::{self, Case};
 use crate::{assert_none, files_under, is_selected, repository};
@@ -62,28 +62,17 @@ fn run(case: &Case, set: &SchemaSet, optimize: bool) -> Vec<String> {
     });
     match (loaded, &case.refused) {
         (Err(Error::Express(found)), _) if !case.errors.is_empty() => {
-            let describe = |error: &exvm::Diagnostic| {
-                let help = error.help.as_deref().unwrap_or_default();
-                format!("{}: {} {help}", error.line, error.message)
-            };
-            let found: Vec<String> = found.iter().map(describe).collect();
-            let fits = |(found, expected): (&String, &String)| {
-                let (line, words) = expected.split_once(':').expect("`LINE: words`");
-                found.starts_with(&format!("{line}:")) && found.contains(words.trim())
-            };
-            if found.len() != case.errors.len() || !found.iter().zip(&case.errors).all(fits) {
-                faults.push(format!("errors: expected {:?}, got {found:?}", case.errors));
-            }
+            faults.extend(diagnostics_differ(&case.errors, &found));
         }
         (Err(error), Some(words)) if error.to_string().contains(words) => {}
         (Err(error), _) => faults.push(format!("it did not load: {error}")),
         (Ok(_), refused) if refused.is_some() || !case.errors.is_empty() => {
             faults.push("it loaded, but should not".to_owned());
         }
-        (Ok(_), _) if case.findings.is_none() && case.queries.is_empty() => {
-            faults.push("it expects nothing".to_owned());
-        }
         (Ok((schema, model)), _) => {
+            if let Some(expected) = &case.warnings {
+                faults.extend(diagnostics_differ(expected, &schema.warnings()));
+            }
             match schema.check_with(&model, &options) {
                 Ok(report) => judge(case, &report, &mut faults),
                 Err(error) => faults.push(format!("the check failed: {error}")),
@@ -95,6 +84,20 @@ fn run(case: &Case, set: &SchemaSet, optimize: bool) -> Vec<String> {
         }
     }
     faults
+}
+
+fn diagnostics_differ(expected: &[String], found: &[Diagnostic]) -> Option<String> {
+    let describe = |found: &Diagnostic| {
+        let help = found.help.as_deref().unwrap_or_default();
+        format!("{}: {} {help}", found.line, found.message)
+    };
+    let found: Vec<String> = found.iter().map(describe).collect();
+    let fits = |(found, expected): (&String, &String)| {
+        let (line, words) = expected.split_once(':').expect("`LINE: words`");
+        found.starts_with(&format!("{line}:")) && found.contains(words.trim())
+    };
+    let all_fit = found.len() == expected.len() && found.iter().zip(expected).all(fits);
+    (!all_fit).then(|| format!("expected {expected:?}, got {found:?}"))
 }
 
 fn query(schema: &Schema, model: &Model, options: &Options, line: &str) -> Option<String> {
@@ -146,8 +149,7 @@ fn judge(case: &Case, report: &Report, faults: &mut Vec<String>) {
         finding.culprits.len() <= MOST_CULPRITS
             && finding.culprits.iter().any(|id| case.culprit.contains(id))
     };
-    let is_explained = findings.iter().any(|finding| finding.explanation.is_some());
-    if is_explained && !case.culprit.is_empty() && !findings.iter().any(blames) {
+    if !case.culprit.is_empty() && !findings.iter().any(blames) {
         let got: Vec<_> = findings.iter().map(|finding| &finding.culprits).collect();
         faults.push(format!("culprit: expected {:?}, got {got:?}", case.culprit));
     }
