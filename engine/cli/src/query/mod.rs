@@ -18,10 +18,18 @@ use crate::output::{Output, complain};
 #[derive(Args)]
 pub struct Arguments {
     /// An EXPRESS expression. An entity's name stands for all its instances, and #12 for one
-    #[arg(allow_hyphen_values = true)]
+    #[arg(allow_hyphen_values = true, value_parser = expression)]
     expression: String,
     #[command(flatten)]
     job: Job,
+}
+
+/// An expression may start with a minus sign, but a misspelt option must not pass for one.
+fn expression(text: &str) -> Result<String, &'static str> {
+    match text.starts_with("--") && !text.contains('\n') {
+        true => Err("there is no such option"),
+        false => Ok(text.to_owned()),
+    }
 }
 
 /// The models to ask, and how to show their answers.
@@ -174,17 +182,21 @@ fn remark(outcome: &Outcome, many: bool, complaints: &mut HashSet<String>) {
         }
         Err(error) => error,
     };
-    let is_new = complaints.insert(error.to_string());
+    let gist = match error {
+        Error::Express(mistakes) if let Some(first) = mistakes.first() => first.message.clone(),
+        _ => error.to_string(),
+    };
+    let is_new = complaints.insert(gist.clone());
     let about = |path: &str, what: &str| complain(&Error::Usage(format!("{path}: {what}")));
     match (error, &outcome.path) {
-        (Error::Express(mistakes), Some(path)) if many => {
+        (Error::Express(_), Some(path)) if many => {
             if is_new {
                 complain(error);
             }
-            about(path, mistakes.first().map_or("", |first| &first.message));
+            about(path, &gist);
         }
         (Error::Io { .. } | Error::Express(_), _) | (_, None) => complain(error),
         (Error::NotEvaluated(_) | Error::Usage(_), _) if !many => complain(error),
-        (_, Some(path)) => about(path, &error.to_string()),
+        (_, Some(path)) => about(path, &gist),
     }
 }

@@ -43,6 +43,7 @@ fn mistakes_are_errors() {
         ("USEDIN(#1, 'jar.stand_on')", "did you mean `stands_on`?"),
         ("#4.width", "#4 (jar) has no attribute `width`"),
         ("1 +", "^"),
+        ("--colums", "no such option"),
         ("#77", "no instance #77"),
         ("1 / 0", "division by zero"),
     ] {
@@ -106,6 +107,7 @@ fn without_a_schema_entities_are_known_by_name() {
         "{run:?}"
     );
     assert!(run.err.contains("no schema"));
+    (folder.run(&["query", "IfcLabel", "odd.ifc"])).fails_with("--schema");
     folder
         .run(&["query", "jarr", "odd.ifc"])
         .fails_with("`jar`");
@@ -119,7 +121,7 @@ fn entities_that_a_partial_schema_lacks_have_names_and_cause_warnings() {
     folder.write("shop.stp", model("MARKET", &format!("{STOCK}{more}")));
     for (expression, expected) in [
         ("crate + lid", "#6\n#7\n"),
-        ("'crate' IN TYPEOF(#8.stands_on)", "TRUE\n"),
+        ("'shelf' IN TYPEOF(#8.stands_on)", "FALSE\n"),
         ("SIZEOF(shelf)", "3\n"),
     ] {
         let run = folder.shop(&["query", expression]);
@@ -127,6 +129,8 @@ fn entities_that_a_partial_schema_lacks_have_names_and_cause_warnings() {
         assert!(run.err.contains("2 instances (crate, lid)"), "{run:?}");
     }
     assert_eq!(folder.shop(&["query", "#1.name"]).clean(), "'top'\n");
+    let run = folder.shop(&["query", "'crate' IN TYPEOF(#8.stands_on)"]);
+    assert_eq!(run.out, "TRUE\n");
     let run = folder.shop(&["query", "[#8, #4]", "--columns", "stands_on.name"]);
     assert!(run.err.contains("may be incomplete"), "{run:?}");
 }
@@ -135,6 +139,15 @@ fn entities_that_a_partial_schema_lacks_have_names_and_cause_warnings() {
 fn bad_values_cause_a_warning() {
     let folder = Folder::new();
     folder.write("shop.stp", model("SHOP", "#1=SHELF('a','wide',.OAK.);"));
-    let run = folder.shop(&["query", "#1.width"]);
-    assert!(run.out == "?\n" && run.err.contains("1 error"), "{run:?}");
+    for expression in ["#1.width", "shelf[1].half"] {
+        let run = folder.shop(&["query", expression]);
+        assert!(
+            run.out == "?\n" && run.err.contains("shelf.width"),
+            "{run:?}"
+        );
+    }
+    assert_eq!(folder.shop(&["query", "#1.name"]).clean(), "'a'\n");
+    folder.write("shop.stp", model("SHOP", "#1=THING('a');#2=THING(,;"));
+    let run = folder.shop(&["query", "#1.name"]);
+    assert!(run.err.contains("1 syntax error"), "{run:?}");
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use exvm_schema::{Diagnostic, Pack, Request, Source};
+use exvm_schema::{Diagnostic, Pack, Request, Routine, Source};
 use exvm_vm::{Machine, Population, Settings};
 
 use super::unknown;
@@ -49,6 +49,7 @@ struct Shared {
     doubts: Vec<String>,
     /// What an answer warns of if it met something unknown.
     gaps: String,
+    bad_values: unknown::BadValues,
 }
 
 impl Schema {
@@ -106,6 +107,7 @@ impl BoundModel {
         let shared = Shared {
             doubts: unknown::doubts(&population, untyped),
             gaps: unknown::gaps(&population),
+            bad_values: unknown::BadValues::of(&population, untyped),
             schema,
             model,
             population,
@@ -171,22 +173,27 @@ impl BoundModel {
         Machine::new(self.population(), &self.settings)
     }
 
-    pub(super) fn warnings(&self, tainted: bool) -> Vec<String> {
-        let gaps = tainted.then_some(&self.shared.gaps);
-        self.shared.doubts.iter().chain(gaps).cloned().collect()
+    pub(super) fn warnings(&self, ran: &[&Routine], tainted: bool) -> Vec<String> {
+        let shared = &self.shared;
+        let mut warnings = shared.doubts.clone();
+        warnings.extend(shared.bad_values.warning(self.schema().dictionary(), ran));
+        warnings.extend(tainted.then(|| shared.gaps.clone()));
+        warnings
     }
 
     /// Without a schema, a name that is spelt rightly may be unknown too.
     pub(super) fn add_help(&self, errors: &mut [Diagnostic]) {
-        let unknown_name = |error: &&mut Diagnostic| {
-            error.message.starts_with("no ") || error.message.contains("has no attribute")
-        };
-        for error in errors.iter_mut().filter(unknown_name) {
-            if self.shared.untyped {
-                let near = error.help.take().map_or(String::new(), |help| help + " ");
-                error.help = Some(
-                    near + "(with no --schema, only the entities in the file are known, and their attributes are attribute_1, attribute_2 and so on)",
-                );
+        const HELP: &str = "no schema was found for this file: give one with --schema. Until then only \
+            the entities in the file are known, with the attributes attribute_1, attribute_2 and so on";
+        let is_about_a_name =
+            |message: &str| message.starts_with("no ") || message.contains("has no");
+        for error in errors {
+            if self.shared.untyped && is_about_a_name(&error.message) {
+                let near = error
+                    .help
+                    .take()
+                    .map_or(String::new(), |help| help + " Also, ");
+                error.help = Some(near + HELP);
             }
         }
     }

@@ -11,7 +11,7 @@ mod value;
 
 use std::fmt;
 
-use exvm_schema::{Diagnostic, Op, QueryParameter, Routine, Static, Stmt};
+use exvm_schema::{Diagnostic, Op, QueryParameter, Routine, RoutineKind, Static, Stmt};
 use exvm_syntax::TokenClass;
 use exvm_vm::{Machine, Standing, Value as Inner};
 
@@ -62,8 +62,7 @@ impl BoundModel {
             let (declared, arguments) = bind_parameters(&mut machine, expression, parameters)?;
             let routine = self.resolve(expression, &declared)?;
             let value = call(&mut machine, &routine, &arguments)?;
-            let ty = routine.final_expression().map_or(Static::ANY, |e| e.ty);
-            self.answer(&mut machine, &value, ty)
+            self.answer(&mut machine, &routine, &value)
         })
     }
 
@@ -106,12 +105,21 @@ impl BoundModel {
         errors
     }
 
-    fn answer(&self, machine: &mut Machine, value: &Inner, ty: Static) -> Result<Answer, Error> {
+    fn answer(
+        &self,
+        machine: &mut Machine,
+        routine: &Routine,
+        value: &Inner,
+    ) -> Result<Answer, Error> {
         let dictionary = self.schema().dictionary();
+        let ty = match routine.final_expression() {
+            Some(expression) if routine.kind == RoutineKind::Query => expression.ty,
+            _ => Static::of(routine.result),
+        };
         let entity = (dictionary.entity_of(ty)).or(dictionary.entity_of(dictionary.element_of(ty)));
         Ok(Answer {
             value: Export::new(&self.settings).value(machine, value)?,
-            warnings: self.warnings(machine.was_tainted()),
+            warnings: self.warnings(&[routine], machine.was_tainted()),
             entity: entity.map(|entity| dictionary.name(dictionary[entity].origin.name).to_owned()),
         })
     }

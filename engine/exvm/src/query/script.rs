@@ -1,6 +1,6 @@
 //! Runs a script's `main`.
 
-use exvm_schema::{Dictionary, Item, Logical, RoutineKind, Static, Type, TypeId, Variable};
+use exvm_schema::{Dictionary, Item, Logical, RoutineKind, Type, TypeId, Variable};
 use exvm_vm::{Machine, Value as Inner};
 
 use super::{Answer, BoundModel, call};
@@ -43,7 +43,7 @@ impl BoundModel {
             });
             let values = values.collect::<Result<Vec<_>, _>>()?;
             let value = machine.call(main, &values).map_err(Error::of_fault)?;
-            self.answer(&mut machine, &value, Static::of(routine.result))
+            self.answer(&mut machine, routine, &value)
         })
     }
 

@@ -3,10 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-use exvm_model::{Keyword, ProblemKind, Severity, ShapeState};
-use exvm_schema::Source;
+use exvm_model::{Param, ProblemKind, Severity, ShapeState};
+use exvm_schema::{
+    Attribute, AttributeId, AttributeKind, Dictionary, Op, Routine, Source, Stmt, StmtKind,
+};
 use exvm_vm::check::DefectKind;
 use exvm_vm::{Population, Standing};
+use rustc_hash::FxHashSet;
 
 use super::is_identifier;
 use crate::{Model, Schema, governing};
@@ -60,8 +63,8 @@ pub(super) fn schema_of(model: &Model) -> Source {
         }
         text.push_str("END_ENTITY;\n");
     }
-    let items: Vec<&str> = (0..inner.keyword_count() as u32)
-        .map(|keyword| inner.keyword(Keyword(keyword)))
+    let items: Vec<&str> = enumeration_items(inner)
+        .into_iter()
         .filter(|name| !matches!(*name, "T" | "F" | "U"))
         .filter(|name| !entities.contains_key(name) && is_identifier(name))
         .collect();
@@ -79,6 +82,22 @@ pub(super) fn schema_of(model: &Model) -> Source {
     }
 }
 
+fn enumeration_items(model: &exvm_model::Model) -> BTreeSet<&str> {
+    let (mut items, mut pending) = (BTreeSet::new(), Vec::new());
+    for instance in 0..model.len() as u32 {
+        pending.extend(model.params(instance));
+        while let Some(cell) = pending.pop() {
+            match model.get(cell) {
+                Param::Enumeration(keyword) => _ = items.insert(model.keyword(keyword)),
+                Param::List(list) => pending.extend(model.list(list)),
+                Param::Typed(_, inner) => pending.push(inner),
+                _ => {}
+            }
+        }
+    }
+    items
+}
+
 fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
@@ -94,21 +113,75 @@ pub(super) fn doubts(population: &Population, untyped: bool) -> Vec<String> {
              give one with --schema"
         ));
     }
-    let unread = (model.problems().iter())
+    let errors = (model.problems().iter())
         .filter(|problem| problem.severity == Severity::Error)
         .filter(|problem| problem.kind == ProblemKind::Syntax);
-    let misfits = (population.defects().iter())
-        .filter(|defect| matches!(defect.kind, DefectKind::Attribute | DefectKind::Reference))
-        .filter(|_| !untyped);
-    let errors = unread.count() + misfits.count();
-    if errors > 0 {
-        doubts.push(format!(
-            "the file has {} in its syntax or attributes, which `exvm check` lists; \
-             a bad value is read as `?`",
-            counted(errors, "error")
-        ));
+    if let count @ 1.. = errors.count() {
+        let errors = counted(count, "syntax error");
+        doubts.push(format!("the file has {errors}, which `exvm check` lists"));
     }
     doubts
+}
+
+/// The attributes that some instance gives a bad value, which is read as `?`.
+pub(super) struct BadValues(BTreeSet<AttributeId>);
+
+impl BadValues {
+    pub fn of(population: &Population, untyped: bool) -> Self {
+        let defects = population
+            .defects()
+            .iter()
+            .filter(|defect| match defect.kind {
+                // Without a schema, `*` cannot be told from a fault.
+                DefectKind::Attribute => !untyped,
+                other => other == DefectKind::Reference,
+            });
+        Self(defects.filter_map(|defect| defect.attribute).collect())
+    }
+
+    /// A warning, if one of them is named by `routines`, or by what they call or derive.
+    pub fn warning(&self, dictionary: &Dictionary, routines: &[&Routine]) -> Option<String> {
+        const SHOWN: usize = 3;
+        self.0.first()?;
+        let (mut pending, mut seen) = (routines.to_vec(), FxHashSet::default());
+        let mut read = FxHashSet::default();
+        while let Some(routine) = pending.pop() {
+            let mut called = Vec::new();
+            Stmt::walk(&routine.body, &mut |statement| {
+                if let StmtKind::Call { procedure, .. } = statement.kind {
+                    called.push(procedure);
+                }
+            });
+            Stmt::walk_expressions(&routine.body, &mut |expr| match expr.op {
+                Op::Call(callee) | Op::Constant(callee) => called.push(callee),
+                Op::Attribute(key) => {
+                    for &id in dictionary.attributes_named(key.name) {
+                        let Attribute { root, kind, .. } = dictionary[id];
+                        match kind {
+                            _ if key.root.is_some_and(|known| known != root) => {}
+                            AttributeKind::Derived(derivation) => called.push(derivation),
+                            _ => _ = read.insert(root),
+                        }
+                    }
+                }
+                _ => {}
+            });
+            called.retain(|&callee| seen.insert(callee));
+            pending.extend(called.into_iter().map(|callee| &dictionary[callee]));
+        }
+        let name = |&id: &AttributeId| {
+            let Attribute { entity, origin, .. } = dictionary[id];
+            let entity = dictionary.spelling(dictionary[entity].origin);
+            format!("{entity}.{}", dictionary.spelling(origin))
+        };
+        let names = self.0.iter().filter(|id| read.contains(id)).map(name);
+        let names = Vec::from_iter(names.take(SHOWN)).join(", ");
+        (!names.is_empty()).then(|| {
+            format!(
+                "the file has bad values of {names}, which are read as `?`; `exvm check` lists them"
+            )
+        })
+    }
 }
 
 /// What puts an answer in doubt if its evaluation was tainted.
@@ -126,7 +199,7 @@ pub(super) fn gaps(population: &Population) -> String {
         };
         if instances.first().is_some_and(is_unknown) {
             count += instances.len();
-            let view = dictionary.view(exvm_schema::Dictionary::ROOT);
+            let view = dictionary.view(Dictionary::ROOT);
             let is_known = |name: &str| (dictionary.symbol(name)).and_then(|s| view.type_named(s));
             let parts = shape.parts.iter().map(|part| model.keyword(part.keyword));
             names.extend(parts.filter(|name| is_known(name).is_none()));
