@@ -42,6 +42,11 @@ fn mistakes_are_errors() {
         ),
         ("USEDIN(#1, 'jar.stand_on')", "did you mean `stands_on`?"),
         ("#4.width", "#4 (jar) has no attribute `width`"),
+        (
+            "QUERY(s <* shelf | s.made_of = 'OAK')",
+            "did you mean `oak`?",
+        ),
+        ("#1.made_of IN [oak, '.STEEL.']", "did you mean `steel`?"),
         ("1 +", "^"),
         ("--colums", "no such option"),
         ("#77", "no instance #77"),

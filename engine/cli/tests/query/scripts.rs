@@ -72,3 +72,39 @@ fn a_value_that_is_immense_once_unshared_meets_the_memory_limit() {
     folder.write("s.exp", script);
     (folder.shop(&["run", "s.exp", "--max-memory", "4M"])).fails_with("--max-memory");
 }
+
+#[test]
+fn declarations_that_can_have_no_effect_are_errors() {
+    let folder = Folder::new();
+    let main = "FUNCTION main : INTEGER; RETURN (1); END_FUNCTION;";
+    for (declaration, words) in [
+        (
+            "ENTITY e SUBTYPE OF (shelf); more : REAL; WHERE FALSE; END_ENTITY;",
+            "no instance",
+        ),
+        (
+            "ENTITY e SUBTYPE OF (jar); DERIVE SELF\\thing.name : STRING := ''; END_ENTITY;",
+            "redeclare",
+        ),
+        (
+            "TYPE sise = REAL; WHERE SELF > 0; END_TYPE;",
+            "did you mean `size`?",
+        ),
+        (
+            "ENTITY shelf; WHERE made_of = 'oak'; END_ENTITY;",
+            "without quotes",
+        ),
+        (
+            "TYPE t = ENUMERATION OF (pine); END_TYPE;
+             ENTITY e SUBTYPE OF (shelf); WHERE made_of <> pine; END_ENTITY;",
+            "no item `pine`",
+        ),
+    ] {
+        folder.write("s.exp", format!("{declaration}{main}"));
+        folder.shop(&["run", "s.exp"]).fails_with(words);
+    }
+    let fine = "TYPE t = REAL; WHERE SELF > 0; END_TYPE; ENTITY e; v : t; WHERE v < 9; END_ENTITY;
+        ENTITY both SUBTYPE OF (shelf, jar); WHERE made_of = oak; END_ENTITY;";
+    folder.write("s.exp", format!("{fine}{main}"));
+    assert_eq!(folder.shop(&["run", "s.exp"]).clean(), "1\n");
+}

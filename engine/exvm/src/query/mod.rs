@@ -2,6 +2,7 @@
 
 mod binding;
 mod convert;
+mod futile;
 mod instance;
 mod interactive;
 mod script;
@@ -17,6 +18,7 @@ use exvm_vm::{Machine, Standing, Value as Inner};
 
 pub use self::binding::BoundModel;
 use self::convert::{Export, import};
+pub(crate) use self::futile::vet_packs;
 pub use self::instance::Instance;
 pub use self::interactive::is_incomplete;
 pub use self::table::Table;
@@ -69,10 +71,14 @@ impl BoundModel {
     fn resolve(&self, text: &str, parameters: &[QueryParameter]) -> Result<Routine, Error> {
         let dictionary = self.schema().dictionary();
         let mut errors = match dictionary.query(text, parameters) {
-            Ok(routine) => match self.absent_attributes(&routine, text) {
-                none if none.is_empty() => return Ok(routine),
-                errors => errors,
-            },
+            Ok(routine) => {
+                let mut errors = self.absent_attributes(&routine, text);
+                errors.extend(futile::comparisons(dictionary, &routine, None));
+                if errors.is_empty() {
+                    return Ok(routine);
+                }
+                errors
+            }
             Err(errors) => errors,
         };
         self.add_help(&mut errors);
