@@ -11,7 +11,6 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[2]
 EXVM = os.environ.get("EXVM", str(ROOT / "target/debug/exvm"))
 PACKS = ROOT / "stdlib-schemas/packs"
-RULE = "manifold_surface_shape_representation."
 
 
 def real(number):
