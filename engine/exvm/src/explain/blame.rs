@@ -9,6 +9,7 @@ use super::inquiry::{Frame, Inquiry};
 use super::reason::{Reason, Weight};
 use super::run::{Turn, encloses, is_literal, logical, offers};
 use super::source::Site;
+use super::types::TypeTest;
 
 /// Bounds the Rust stack, and the calls that the machine must run afresh at each level.
 const MAX_DEPTH: usize = 100;
@@ -100,12 +101,12 @@ pub(super) fn chained(expr: &Expr, operator: BinaryOp) -> Vec<&Expr> {
     operands
 }
 
-pub(super) fn goes_deeper(expr: &Expr) -> bool {
+fn goes_deeper(expr: &Expr) -> bool {
     expr.any(&mut |node| matches!(node.op, Op::Call(_) | Op::Query(_)))
 }
 
 fn is_guard(expr: &Expr) -> bool {
-    expr.builtin(Builtin::Exists).is_some() || super::types::TypeTest::of(expr).is_some()
+    expr.builtin(Builtin::Exists).is_some() || TypeTest::of(expr).is_some()
 }
 
 impl<'p> Inquiry<'p> {
@@ -376,30 +377,42 @@ impl<'p> Inquiry<'p> {
         }
     }
 
-    /// Says which action of a CASE the frame's statement lies in, since its tests are for that alone.
+    /// Says for which value or type the frame's statement runs, since its tests are for that alone.
     pub fn note_occasion(&mut self, frame: &mut Frame<'p>) {
         let Some((run, step)) = frame.moment.as_ref().filter(|_| !self.quiet) else {
             return;
         };
         let here = run.events[*step].statement;
-        let selector =
-            run.events[..*step]
-                .iter()
-                .rev()
-                .find_map(|event| match &event.statement.kind {
-                    StmtKind::Case { selector, .. }
-                        if !std::ptr::eq(event.statement, here)
-                            && encloses(event.statement, here) =>
-                    {
-                        Some(selector)
-                    }
-                    _ => None,
-                });
-        if let Some(selector) = selector.filter(|selector| !is_literal(selector))
-            && let Some(value) = self.value(frame, selector)
+        let earlier = run.events[..*step]
+            .iter()
+            .rev()
+            .filter(|event| !std::ptr::eq(event.statement, here));
+        let mut selectors = earlier.filter_map(|event| match &event.statement.kind {
+            StmtKind::Case { selector, .. }
+                if encloses(event.statement, here) && !is_literal(selector) =>
+            {
+                Some((selector, false))
+            }
+            StmtKind::If {
+                condition, then, ..
+            } if then.iter().any(|inner| encloses(inner, here)) => {
+                Some((TypeTest::of(condition)?.subject, true))
+            }
+            _ => None,
+        });
+        // The entity of an instance is shown anyway.
+        if let Some((selector, by_type)) = selectors.next()
+            && let Some(value) = self
+                .value(frame, selector)
+                .filter(|value| !matches!(value, Value::Instance(_)))
         {
             let label = self.sources.label(frame.site(selector));
-            frame.occasion = Some(format!("{label} is {}", self.show(&value)).into());
+            let value = if by_type {
+                self.type_name(&value)
+            } else {
+                self.show(&value)
+            };
+            frame.occasion = Some(format!("{label} is {value}").into());
         }
     }
 }

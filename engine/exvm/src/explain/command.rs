@@ -74,17 +74,35 @@ fn global_rules(dictionary: &Dictionary) -> impl Iterator<Item = RuleId> {
 }
 
 fn path_in_words(path: &[Step]) -> String {
-    let step = |step: &Step| match step.reversed {
-        true => format!("#{} < {} of", step.from, step.attribute),
-        false => format!("#{}.{} >", step.from, step.attribute),
-    };
-    let mut words: Vec<String> = path.iter().map(step).collect();
-    if words.len() > MAX_STEPS {
-        let skipped = format!("… {} steps …", words.len() - MAX_STEPS);
-        words.splice(MAX_STEPS / 2..words.len() - MAX_STEPS / 2, [skipped]);
+    let mut words = String::new();
+    let mut is_bare = false;
+    for step in path {
+        if !is_bare {
+            words += &format!("{}#{}", if words.is_empty() { "" } else { ", " }, step.from);
+        }
+        words += &match step.reversed {
+            true => format!(" < #{}.{}", step.to, step.attribute),
+            false => format!(".{} > #{}", step.attribute, step.to),
+        };
+        is_bare = !step.reversed;
     }
-    words.extend(path.last().map(|last| format!("#{}", last.to)));
-    words.join(" ")
+    words
+}
+
+fn route(path: &[Step]) -> String {
+    let Some(skipped) = path
+        .len()
+        .checked_sub(MAX_STEPS)
+        .filter(|&skipped| skipped > 0)
+    else {
+        return path_in_words(path);
+    };
+    let (first, last) = (&path[..MAX_STEPS / 2], &path[path.len() - MAX_STEPS / 2..]);
+    format!(
+        "{} … {skipped} steps … {}",
+        path_in_words(first),
+        path_in_words(last)
+    )
 }
 
 /// A UNIQUE rule has a value only among all instances.
@@ -274,7 +292,7 @@ impl Explainer<'_> {
                 None => self.line("  cause:"),
             }
             if !cause.path.is_empty() {
-                self.line(&format!("    reached by {}", path_in_words(&cause.path)));
+                self.line(&format!("    reached by {}", route(&cause.path)));
             }
             self.line(&format!("    {}", cause.detail));
         }

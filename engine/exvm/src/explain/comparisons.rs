@@ -13,7 +13,7 @@ use super::types::TypeTest;
 use super::values::{is_constant, keyword};
 
 /// A longer operand is not repeated in a sentence.
-pub(super) const MAX_LABEL: usize = 100;
+const MAX_LABEL: usize = 100;
 
 /// A comparison, with a constant operand on the right.
 #[derive(Clone, Copy)]
@@ -188,8 +188,15 @@ impl<'p> Inquiry<'p> {
                     this.label(frame, right)
                 )
             } else if is_constant(right) {
-                let name = if name.contains('…') { "it" } else { &name };
-                format!("expected {name} to {relation} {other}, found {found}{particulars}")
+                let name = if name.contains('…') {
+                    "the result"
+                } else {
+                    &name
+                };
+                format!(
+                    "expected {name} to {relation} {other}, found {found}{particulars}{}",
+                    this.origin(frame, left)
+                )
             } else {
                 format!(
                     "expected {name} to {relation} {}, found {found} and {other}{particulars}",
@@ -243,8 +250,16 @@ impl<'p> Inquiry<'p> {
         Some(reason)
     }
 
-    /// Says where an attribute comes from, if it is not written in the instance.
+    /// Says where a local or an attribute comes from, if it is not written in the instance.
     pub fn origin(&mut self, frame: &Frame<'p>, expr: &'p Expr) -> String {
+        if let (Some(variable), Some((run, now))) = (expr.variable(), &frame.moment) {
+            let last = run.assignments(variable, *now).next_back();
+            let computed =
+                last.filter(|(_, value)| !is_constant(value) && !value.mentions(variable));
+            return computed.map_or(String::new(), |(_, value)| {
+                format!(" (set to {})", self.label(frame, value))
+            });
+        }
         let dictionary = self.dictionary;
         match self
             .declaration(frame, expr)

@@ -5,13 +5,12 @@ use std::rc::Rc;
 use exvm_schema::BinaryOp::*;
 use exvm_schema::*;
 use exvm_vm::Value;
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use super::blame::{Goal, Lead};
 use super::comparisons::Comparison;
-use super::inquiry::{Frame, Inquiry};
+use super::inquiry::{Frame, Inquiry, Trail};
 use super::reason::{Reason, Weight, Words};
-use super::run::is_literal;
 use super::source::shortened;
 use super::values::is_constant;
 
@@ -19,6 +18,8 @@ use super::values::is_constant;
 const MAX_WORDED: usize = 12;
 /// How many members that fail a QUERY are looked at, to find the one that came nearest.
 const MAX_CANDIDATES: usize = 3;
+/// Each repeated value takes another run of its routine to find.
+const MAX_REPEATS: usize = 32;
 
 /// An expression, and the variables that it is evaluated with.
 type Located<'p> = (Rc<Frame<'p>>, &'p Expr);
@@ -192,9 +193,8 @@ impl<'p> Inquiry<'p> {
                 reasons.extend(self.pursue(Lead::Follow(goal, Weight::NearMiss)));
             } else {
                 self.tainted = false;
-                if self.population.model().len() <= self.allowance {
-                    self.truth(&goal.frame, goal.expr);
-                }
+                // The value is known, but not whether it rests on unchecked data.
+                self.truth(&goal.frame, goal.expr);
                 reasons.push(self.reason(
                     &goal.frame,
                     goal.site(),
@@ -213,7 +213,7 @@ impl<'p> Inquiry<'p> {
         &mut self,
         frame: &Frame<'p>,
         expr: &'p Expr,
-        mut candidates: Vec<Value>,
+        candidates: Vec<Value>,
         most: usize,
     ) -> Vec<Value> {
         let Some((variable, _, condition)) = query(expr) else {
@@ -224,7 +224,7 @@ impl<'p> Inquiry<'p> {
             inner.variables[variable.index()] = member.clone();
             self.truth(&inner, condition) != Some(Logical::True)
         };
-        candidates.drain(..).filter(fails).take(most).collect()
+        candidates.into_iter().filter(fails).take(most).collect()
     }
 
     /// `SIZEOF(QUERY(x <* s | …)) = SIZEOF(s)`
@@ -238,7 +238,7 @@ impl<'p> Inquiry<'p> {
         self.offenders(counted, rejected, true)
     }
 
-    /// A SET that was filled in a loop is too small: some value was added twice.
+    /// A SET that was filled in a loop is too small, or a BAG too large: some value was added twice.
     fn repeats(
         &mut self,
         goal: &Goal<'p>,
@@ -246,32 +246,39 @@ impl<'p> Inquiry<'p> {
         limit: i64,
     ) -> Option<Lead<'p>> {
         let (variable, (run, now)) = (counted.variable()?, frame.moment.as_ref()?);
-        let set = self.value(frame, counted)?;
-        let members = self.machine.members(&set);
+        let gathered = self.value(frame, counted)?;
+        let members = self.machine.members(&gathered);
         let additions = run.assignments(variable, *now).filter_map(|(step, value)| {
             let (grown, added) = value.binary(Add)?;
             (grown.variable() == Some(variable)).then_some((step, added))
         });
-        let (fresh, idle): (Vec<_>, Vec<_>) =
+        let (fresh, mut repeated): (Vec<_>, Vec<_>) =
             additions.partition(|&(step, _)| run.events[step].changed);
-        if members.len() as i64 >= limit || fresh.len() != members.len() {
+        if fresh.len() != members.len() {
             return None;
         }
-        let shown: Vec<String> = members.iter().map(|member| self.show(member)).collect();
-        let steps: Vec<usize> = idle
-            .iter()
-            .map(|&(step, _)| step)
-            .take(MAX_WORDED)
-            .collect();
+        let mut first_of = FxHashMap::default();
+        for (member, addition) in members.iter().zip(fresh) {
+            if first_of.entry(self.show(member)).or_insert(addition).0 != addition.0 {
+                repeated.push(addition);
+            }
+        }
+        if repeated.len() as u64 > limit.abs_diff(members.len() as i64) {
+            return None;
+        }
+        repeated.sort_unstable_by_key(|&(step, _)| step);
+        repeated.truncate(self.allowance.min(MAX_REPEATS));
+        let steps: Vec<usize> = repeated.iter().map(|&(step, _)| step).collect();
         let mut reasons = Vec::new();
-        for (again, (_, added)) in self.frames_at(frame, &steps).into_iter().zip(idle) {
+        for (again, (_, added)) in self.frames_at(frame, &steps).into_iter().zip(repeated) {
             let value = self.value(&again, added)?;
             let (value, holder) = (self.show(&value), self.holder(&again, added));
-            let &(step, first) = fresh.get(shown.iter().position(|known| *known == value)?)?;
+            let &(step, first) = first_of.get(&value)?;
             let first = self
                 .frame_at(frame, step)
                 .and_then(|frame| self.holder(&frame, first));
-            let mut reason = self.reason(&again, goal.site(), goal.wanted, holder, Weight::Value);
+            let mut reason =
+                self.reason(&again, goal.site(), goal.wanted, holder, Weight::NearMiss);
             reason.others.extend(
                 self.instance(first)
                     .filter(|&first| Some(first) != self.instance(holder)),
@@ -307,9 +314,13 @@ impl<'p> Inquiry<'p> {
             && (amount == "none" || query(counted).is_some() || reason.subject.is_none())
         {
             reason.others = instances.collect();
-            if let Some(&last) = reason.others.last() {
-                reason.subject = self.extend(holder, &Value::Instance(last), None);
+            if let Some(&first) = reason.others.first() {
+                reason.subject = self.extend(holder, &Value::Instance(first), None);
             }
+        }
+        // Among alternatives, `SIZEOF(s) = 0` only says that the others are about the members of `s`.
+        if amount == "none" {
+            reason.weight = Weight::Premise;
         }
         let needs_subject = reason.subject.is_none();
         if self.quiet && !needs_subject {
@@ -323,11 +334,15 @@ impl<'p> Inquiry<'p> {
         };
         let what = match query(counted) {
             Some((_, source, condition)) => {
-                if !has_too_many
-                    && let Some(miss) = self.nearest_miss(located, &mut found)
-                    && needs_subject
-                {
-                    (reason.subject, reason.others) = (miss.subject, miss.others);
+                if !has_too_many {
+                    reason.miss = self.nearest_miss(located, &mut found);
+                }
+                if let Some((trail, detail)) = &reason.miss {
+                    let place = self.instance(*trail).map_or(String::new(), |instance| {
+                        format!(" at #{}", self.id(instance))
+                    });
+                    found += &format!("; nearest miss{place}: {detail}");
+                    reason.subject = reason.subject.or(*trail);
                 }
                 let condition = self.sources.label(frame.site(condition));
                 let condition = if condition.len() > 160 {
@@ -350,12 +365,13 @@ impl<'p> Inquiry<'p> {
         reason
     }
 
-    /// Of the first members that a QUERY did not keep, the one that came nearest. It adds to `found`.
+    /// Of the first members that a QUERY did not keep, the one that came nearest.
+    /// If there were none at all, it adds that to `found`.
     fn nearest_miss(
         &mut self,
         (frame, expr): &Located<'p>,
         found: &mut String,
-    ) -> Option<Reason<'p>> {
+    ) -> Option<(Trail, String)> {
         let (variable, source, condition) = query(expr)?;
         let candidates = self.sample(frame, source, 0)?.members;
         if candidates.is_empty() {
@@ -379,87 +395,7 @@ impl<'p> Inquiry<'p> {
             .into_iter()
             .rev()
             .max_by_key(|miss| (miss.weight, self.distance(miss.subject)))?;
-        let place = self
-            .instance(miss.subject)
-            .map_or(String::new(), |instance| {
-                format!(" at #{}", self.id(instance))
-            });
-        let detail = miss.detail();
-        // A miss that is itself a failed search has already named its own nearest miss.
-        let innermost = detail
-            .split_once(NEAREST)
-            .map_or(format!("{place}: {detail}"), |(_, inner)| inner.to_owned());
-        *found += &format!("{NEAREST}{}", shortened(&innermost, 400));
-        Some(miss)
+        let own = (miss.subject, shortened(&miss.detail(), 400));
+        Some(miss.miss.unwrap_or(own))
     }
-
-    /// If `expr` looks for the users of an instance, says what users it does have.
-    fn lack_of_users(&mut self, frame: &Frame<'p>, expr: &'p Expr) -> String {
-        let searches = match expr.op {
-            Op::Builtin(Builtin::UsedIn | Builtin::RolesOf) => true,
-            Op::Call(callee) => uses_users(self.dictionary, callee, &mut FxHashSet::default()),
-            _ => false,
-        };
-        let used = expr
-            .args
-            .iter()
-            .filter(|argument| searches && !is_literal(argument))
-            .find_map(|argument| self.subject(frame, argument));
-        self.instance(used).map_or(String::new(), |used| {
-            format!("; {}", self.users_in_words(used))
-        })
-    }
-
-    /// Who refers to an instance. Lone users are followed up, to the one that is itself left out.
-    pub fn users_in_words(&mut self, instance: u32) -> String {
-        let model = self.population.model();
-        let (id, users) = (model.id(instance), model.users(instance));
-        let first: Vec<Value> = users
-            .iter()
-            .take(MAX_WORDED)
-            .map(|used| Value::Instance(used.user))
-            .collect();
-        if users.is_empty() {
-            return format!("nothing refers to #{id}");
-        }
-        let words = format!("#{id} is used only by {}", self.list(&first, users.len()));
-        let lone_user = |&below: &u32| match model.users(below) {
-            [only] => Some(only.user),
-            _ => None,
-        };
-        match std::iter::successors(Some(instance), lone_user)
-            .take(32)
-            .enumerate()
-            .last()
-        {
-            Some((1, top)) if model.users(top).is_empty() => {
-                format!("{words}, to which nothing refers")
-            }
-            Some((2.., top)) if model.users(top).is_empty() => {
-                format!(
-                    "{words}, under {}, to which nothing refers",
-                    self.show(&Value::Instance(top))
-                )
-            }
-            _ => words,
-        }
-    }
-}
-
-const NEAREST: &str = "; the nearest miss is";
-
-fn uses_users(
-    dictionary: &Dictionary,
-    routine: RoutineId,
-    seen: &mut FxHashSet<RoutineId>,
-) -> bool {
-    let mut found = false;
-    if seen.len() < 16 && seen.insert(routine) {
-        Stmt::walk_expressions(&dictionary[routine].body, &mut |node| {
-            found = found
-                || node.op == Op::Builtin(Builtin::UsedIn)
-                || matches!(node.op, Op::Call(callee) if uses_users(dictionary, callee, seen));
-        });
-    }
-    found
 }

@@ -12,6 +12,7 @@ use super::{Cause, Explanation};
 use crate::printable;
 
 const MAX_CAUSES: usize = 5;
+const FEW_CULPRITS: usize = 3;
 const MAX_TEST: usize = 400;
 const MAX_RULE: usize = 600;
 
@@ -53,6 +54,8 @@ pub(super) struct Account {
     pub culprits: Vec<u64>,
     pub causes: Vec<Cause>,
     pub more_causes: u64,
+    /// ` in f`, if the first test lies in a function.
+    place: String,
 }
 
 impl<'p> Inquiry<'p> {
@@ -127,7 +130,12 @@ impl<'p> Inquiry<'p> {
             account.message.clone_from(remark);
         } else if account.message.is_empty() {
             account.message = match first {
-                Some(cause) => format!("`{}` fails: {}", shortened(&cause.test, 200), cause.detail),
+                Some(cause) => format!(
+                    "`{}` fails{}: {}",
+                    shortened(&cause.test, 200),
+                    account.place,
+                    cause.detail
+                ),
                 None => format!(
                     "`{}` is FALSE",
                     shortened(&facts.explanation.rule_text, 200)
@@ -147,6 +155,10 @@ impl<'p> Inquiry<'p> {
             FxHashSet::default(),
             FxHashSet::default(),
         );
+        let suspects: Vec<u32> = reasons
+            .iter()
+            .filter_map(|reason| reason.suspect.filter(|_| instance.is_some()))
+            .collect();
         for reason in reasons {
             let subject = self.instance(reason.subject);
             let member = reason.member.filter(|_| instance.is_none());
@@ -164,6 +176,12 @@ impl<'p> Inquiry<'p> {
                 continue;
             }
             let test = shortened(&self.sources.text(reason.test), MAX_TEST);
+            let routine = &self.dictionary[reason.test.routine];
+            if account.causes.is_empty()
+                && matches!(routine.kind, RoutineKind::Function | RoutineKind::Derive)
+            {
+                account.place = format!(" in {}", self.dictionary.spelling(routine.origin));
+            }
             let (shown, path) = (
                 subject.or(member),
                 self.path(instance.or(member), reason.subject),
@@ -178,6 +196,11 @@ impl<'p> Inquiry<'p> {
                 },
                 detail: reason.detail(),
             });
+        }
+        for suspect in suspects {
+            if account.culprits.len() < FEW_CULPRITS && named.insert(suspect) {
+                account.culprits.push(self.id(suspect));
+            }
         }
         account
     }
@@ -257,7 +280,7 @@ impl<'p> Inquiry<'p> {
                 detail,
                 ..Cause::default()
             }],
-            more_causes: 0,
+            ..Account::default()
         }
     }
 
@@ -334,7 +357,7 @@ impl<'p> Inquiry<'p> {
                 .into_iter()
                 .map(|culprit| self.id(culprit))
                 .collect(),
-            more_causes: 0,
+            ..Account::default()
         }
     }
 }

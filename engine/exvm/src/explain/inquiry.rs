@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use exvm_schema::*;
 use exvm_vm::{Machine, Population, Settings, Value};
+use rustc_hash::FxHashMap;
 
 use super::run::Run;
 use super::source::{Site, Sources};
@@ -35,7 +36,7 @@ pub(super) struct Frame<'p> {
     pub call: Option<Site<'p>>,
     /// In a global rule, the member of an extent that is being judged.
     pub member: Option<u32>,
-    /// The CASE that led here, in words.
+    /// The CASE or the test of a type that led here, in words.
     pub occasion: Option<Rc<str>>,
 }
 
@@ -53,6 +54,8 @@ pub(super) struct Inquiry<'p> {
     pub population: &'p Population,
     pub dictionary: &'p Dictionary,
     pub sources: Sources<'p>,
+    /// Whether a routine calls USEDIN, itself or through others.
+    pub searches: FxHashMap<RoutineId, bool>,
     pub waypoints: Vec<Waypoint>,
     /// The work that one finding may take, and what is left of it.
     pub allowance: usize,
@@ -73,6 +76,7 @@ impl<'p> Inquiry<'p> {
             population,
             dictionary,
             sources: Sources::new(dictionary),
+            searches: FxHashMap::default(),
             waypoints: Vec::new(),
             allowance: 0,
             fuel: 0,

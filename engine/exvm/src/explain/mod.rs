@@ -17,6 +17,7 @@ mod run;
 mod source;
 mod tree;
 mod types;
+mod users;
 mod values;
 
 use std::sync::{Mutex, OnceLock};

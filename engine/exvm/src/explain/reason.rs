@@ -3,9 +3,10 @@
 use std::rc::Rc;
 
 use super::inquiry::{Frame, Inquiry, Trail};
-use super::source::Site;
+use super::source::{Site, shortened};
 
 const MAX_ALTERNATIVES: usize = 4;
+const MAX_DETAIL: usize = 1200;
 
 /// How likely it is that the file meant to pass a test, where it had the choice of several.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,6 +33,10 @@ pub(super) struct Reason<'p> {
     pub subject: Trail,
     /// More instances that share the fault.
     pub others: Vec<u32>,
+    /// An instance that may be at fault instead. It is named if there is room.
+    pub suspect: Option<u32>,
+    /// For a search that found too little, the instance that came nearest, and why it fell short.
+    pub miss: Option<(Trail, String)>,
     /// See [`Frame::member`].
     pub member: Option<u32>,
     pub test: Site<'p>,
@@ -59,7 +64,7 @@ impl Reason<'_> {
             .occasion
             .as_ref()
             .map_or(String::new(), |occasion| format!(" (as {occasion})"));
-        clauses.join("; or ") + &occasion
+        shortened(&clauses.join("; or "), MAX_DETAIL) + &occasion
     }
 
     fn absorb(&mut self, words: Words) {
@@ -120,6 +125,8 @@ impl<'p> Inquiry<'p> {
         Reason {
             subject: subject.or(frame.home),
             others: Vec::new(),
+            suspect: None,
+            miss: None,
             member: frame.member,
             test,
             wanted,
@@ -131,7 +138,7 @@ impl<'p> Inquiry<'p> {
     }
 
     /// Of alternatives that all failed, the one that came nearest, and then went furthest into the
-    /// model. Its equals about the same instance are joined to it, under the test `whole`.
+    /// model. Its equals are joined to it, under the test `whole`.
     pub fn nearest(
         &self,
         mut alternatives: Vec<Vec<Reason<'p>>>,
@@ -146,25 +153,35 @@ impl<'p> Inquiry<'p> {
         let Some(best) = (0..alternatives.len()).max_by_key(|&at| rank(&alternatives[at])) else {
             return Vec::new();
         };
-        let (weight, instance) = match &alternatives[best][..] {
-            [only] => (only.weight, self.instance(only.subject)),
-            _ => return alternatives.swap_remove(best),
-        };
-        let singles = alternatives
-            .into_iter()
-            .filter(|reasons| reasons.len() == 1)
-            .flatten();
-        let mut equals = singles
-            .filter(|reason| reason.weight == weight && self.instance(reason.subject) == instance);
-        let Some(mut joined) = equals.next() else {
-            return Vec::new();
-        };
-        for equal in equals {
-            (joined.test, joined.wanted) = whole.unwrap_or((joined.test, joined.wanted));
-            equal
-                .words
-                .into_iter()
-                .for_each(|words| joined.absorb(words));
+        if alternatives[best].len() != 1 {
+            return alternatives.swap_remove(best);
+        }
+        let mut joined = alternatives[best].remove(0);
+        let (mut own, instance) = (
+            std::mem::take(&mut joined.words),
+            self.instance(joined.subject),
+        );
+        for (position, reasons) in alternatives.into_iter().enumerate() {
+            let words = match <[Reason; 1]>::try_from(reasons) {
+                _ if position == best => std::mem::take(&mut own),
+                Ok([equal]) if equal.weight == joined.weight => {
+                    let words = match self.instance(equal.subject) {
+                        same if same == instance => equal.words,
+                        Some(other) if equal.weight >= Weight::Value && !self.quiet => {
+                            vec![Words::Text(format!(
+                                "at #{}: {}",
+                                self.id(other),
+                                equal.detail()
+                            ))]
+                        }
+                        _ => continue,
+                    };
+                    (joined.test, joined.wanted) = whole.unwrap_or((joined.test, joined.wanted));
+                    words
+                }
+                _ => continue,
+            };
+            words.into_iter().for_each(|words| joined.absorb(words));
         }
         vec![joined]
     }

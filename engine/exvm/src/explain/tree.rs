@@ -155,8 +155,18 @@ impl<'i, 'p> Grower<'i, 'p> {
             } if is_literal(selector) => {
                 let (mut children, chosen) = (Vec::new(), self.inquiry.truth(frame, selector));
                 for label in actions.iter().flat_map(|(labels, _)| labels) {
-                    children.push(self.expression(frame, label, reach));
-                    if self.inquiry.truth(frame, label) == chosen {
+                    let is_taken = self.inquiry.truth(frame, label) == chosen;
+                    let calls = Reach {
+                        tests: 0,
+                        helpers: 0,
+                        ..reach
+                    };
+                    children.push(self.expression(
+                        frame,
+                        label,
+                        if is_taken { reach } else { calls },
+                    ));
+                    if is_taken {
                         break;
                     }
                 }
@@ -210,8 +220,34 @@ impl<'i, 'p> Grower<'i, 'p> {
         if self.lines > MAX_LINES {
             return Branch::leaf(text + "  …");
         }
+        let mut inner = expr;
+        while inner.op == Op::Unary(UnaryOp::Not)
+            && !matches!(inner.args[0].op, Op::Variable(_) | Op::Attribute(_))
+        {
+            inner = &inner.args[0];
+        }
+        // The type of a value that is only read fits on the line of its test.
+        if let Some(test) = TypeTest::of(inner)
+            .filter(|test| !test.subject.any(&mut |node| matches!(node.op, Op::Call(_))))
+            && let Some(value) = self
+                .inquiry
+                .value(frame, test.subject)
+                .filter(|value| !value.is_unset())
+        {
+            let ty = if matches!(value, Value::Instance(_)) {
+                String::new()
+            } else {
+                format!(" ({})", self.inquiry.type_name(&value))
+            };
+            return Branch::leaf(format!("{text}, for {}{ty}", self.inquiry.show(&value)));
+        }
         let is_tainted = probed.as_ref().is_ok_and(|probe| probe.tainted);
-        let children = self.parts(frame, expr, probed.ok().map(|probe| probe.value), reach);
+        let value = if std::ptr::eq(inner, expr) {
+            probed.ok().map(|probe| probe.value)
+        } else {
+            self.inquiry.value(frame, inner)
+        };
+        let children = self.parts(frame, inner, value, reach);
         if is_tainted && children.is_empty() {
             text += "  (from data that was not checked)";
         }
@@ -226,15 +262,7 @@ impl<'i, 'p> Grower<'i, 'p> {
         reach: Reach,
     ) -> Vec<Branch> {
         if let Some(test) = TypeTest::of(expr) {
-            let mut subject = self.expression(frame, test.subject, reach);
-            if let Some(typed) = self
-                .inquiry
-                .value(frame, test.subject)
-                .filter(|typed| typed.tag().defined().is_some())
-            {
-                subject.text += &format!(" ({})", self.inquiry.type_name(&typed));
-            }
-            return vec![subject];
+            return vec![self.expression(frame, test.subject, reach)];
         }
         if let Some((callee, arguments)) = self.inquiry.callee(frame, expr) {
             return self.call(callee, arguments, value.as_ref(), reach);
@@ -315,6 +343,10 @@ impl<'i, 'p> Grower<'i, 'p> {
             return Vec::new();
         };
         *left = fewer;
+        // What a function computes on the way is shown only near the top.
+        if reach.tests + 1 < Reach::FULL.tests {
+            reach.helpers = 0;
+        }
         let named = routine
             .variables
             .iter()

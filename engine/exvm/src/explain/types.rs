@@ -9,6 +9,8 @@ use super::counts::quantity;
 use super::inquiry::Inquiry;
 use super::reason::{Reason, Weight, Words};
 
+const MAX_CHOICES: usize = 12;
+
 /// `name IN TYPEOF(subject)`, or `SIZEOF(names * TYPEOF(subject))` compared with a number.
 pub(super) struct TypeTest<'p> {
     pub subject: &'p Expr,
@@ -66,6 +68,19 @@ impl<'p> Inquiry<'p> {
             _ => Weight::Value,
         };
         let mut reason = self.reason(frame, goal.site(), goal.wanted, subject, weight);
+        // A member that others use too may be sound, and only out of place.
+        let is_member = test.subject.variable().is_some_and(|variable| {
+            self.dictionary[frame.routine].variables[variable.index()].kind
+                == VariableKind::Implicit
+        });
+        if let Some(waypoint) = subject
+            .filter(|_| is_member)
+            .map(|at| self.waypoints[at as usize])
+            && waypoint.depth > 1
+            && self.population.model().users(waypoint.instance).len() > 1
+        {
+            reason.suspect = self.instance(waypoint.previous);
+        }
         if self.quiet {
             return Some(reason);
         }
@@ -83,14 +98,31 @@ impl<'p> Inquiry<'p> {
             if names.contains(&found) {
                 found += " (the rule spells the type's name, or its schema's, in a way that TYPEOF never gives)";
             }
-            Words::Types { label, names, found }
-        } else if amount == "none" {
+            let names = names.into_iter().flat_map(|name| self.choices(name)).collect();
+ Words::Types { label, names, found } } else if amount == "none" && matched == found {
+ Words::Text(format!("expected {label}any type but {found}")) } else if amount == "none" {
             Words::Text(format!("expected {label}anything but {matched}, found {found}"))
         } else {
             let names = names.join(", ");
-            Words::Text(format!("expected {label}{amount} of {names}, found {found}, which is {count} of them"))
+            Words::Text(format!("expected {label}{amount} of {names}, found {found}, which counts as {}", if count == 0 { "none" } else { &matched }))
         });
         Some(reason)
+    }
+
+    /// The members of a small SELECT, which say more than its name.
+    fn choices(&self, name: String) -> Vec<String> {
+        let dictionary = self.dictionary;
+        let leaves = dictionary
+            .lookup(&name)
+            .and_then(Item::named)
+            .map(|named| dictionary.leaves(named));
+        match leaves.filter(|leaves| (2..=MAX_CHOICES).contains(&leaves.len())) {
+            Some(leaves) => leaves
+                .into_iter()
+                .map(|leaf| dictionary.spelling(dictionary.origin(leaf)).to_owned())
+                .collect(),
+            None => vec![name],
+        }
     }
 
     /// `x\entity.attribute` has no value if `x` is not of that entity, which makes it a type test.
