@@ -7,7 +7,7 @@ use exvm_schema::*;
 use exvm_vm::Value;
 use rustc_hash::FxHashMap;
 
-use super::blame::{Goal, Lead};
+use super::blame::{Goal, Lead, chained};
 use super::comparisons::Comparison;
 use super::inquiry::{Frame, Inquiry, Trail};
 use super::reason::{Reason, Weight, Words};
@@ -60,6 +60,9 @@ fn is_extent(expr: &Expr) -> bool {
 impl<'p> Inquiry<'p> {
     /// `None` unless one side of the comparison is a size.
     pub fn count(&mut self, goal: &Goal<'p>, written: Comparison<'p>) -> Option<Lead<'p>> {
+        if let Some(lead) = self.repeats_in_sum(goal, written) {
+            return Some(lead);
+        }
         let sizes = [written, written.mirrored()].map(|comparison| {
             let (frame, size) = self.resolve((goal.frame.clone(), comparison.left));
             let counted = &size.builtin(Builtin::SizeOf)?[0];
@@ -236,6 +239,26 @@ impl<'p> Inquiry<'p> {
         let candidates = self.machine.members(&source);
         let rejected = self.rejected(&counted.0, counted.1, candidates, self.allowance);
         self.offenders(counted, rejected, true)
+    }
+
+    /// `SIZEOF(s) + n = m`, where `s` may be too small.
+    fn repeats_in_sum(&mut self, goal: &Goal<'p>, comparison: Comparison<'p>) -> Option<Lead<'p>> {
+        let Comparison { left, right, .. } = comparison;
+        left.binary(Add)
+            .filter(|_| comparison.demand(goal.wanted) == Equal && !is_constant(right))?;
+        let (sum, wanted) = (
+            self.value(&goal.frame, left)?.whole()?,
+            self.value(&goal.frame, right)?.whole()?,
+        );
+        chained(left, Add).into_iter().find_map(|term| {
+            let counted = &term.builtin(Builtin::SizeOf)?[0];
+            let size = self.value(&goal.frame, term)?.whole()?;
+            self.repeats(
+                goal,
+                &(goal.frame.clone(), counted),
+                size.checked_add(wanted.checked_sub(sum)?)?,
+            )
+        })
     }
 
     /// A SET that was filled in a loop is too small, or a BAG too large: some value was added twice.

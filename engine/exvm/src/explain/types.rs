@@ -69,10 +69,11 @@ impl<'p> Inquiry<'p> {
         };
         let mut reason = self.reason(frame, goal.site(), goal.wanted, subject, weight);
         // A member that others use too may be sound, and only out of place.
-        let is_member = test.subject.variable().is_some_and(|variable| {
-            self.dictionary[frame.routine].variables[variable.index()].kind
-                == VariableKind::Implicit
-        });
+        let is_member = test.subject.op == Op::Index
+            || test.subject.variable().is_some_and(|variable| {
+                self.dictionary[frame.routine].variables[variable.index()].kind
+                    == VariableKind::Implicit
+            });
         if let Some(waypoint) = subject
             .filter(|_| is_member)
             .map(|at| self.waypoints[at as usize])
