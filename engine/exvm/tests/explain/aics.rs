@@ -17,6 +17,7 @@ const RESOURCES: &str = "USE FROM geometry_schema; USE FROM topology_schema; \
 struct Case {
     name: String,
     schemas: Vec<String>,
+    schema: Option<String>,
     file_schema: String,
     base: String,
     data: String,
@@ -41,6 +42,8 @@ fn cases() -> Vec<Case> {
             cases.push(table.try_into().unwrap());
         }
     }
+    // A case with a schema of its own is about no published part.
+    cases.retain(|case: &Case| case.schema.is_none());
     cases
 }
 
