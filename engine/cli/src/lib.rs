@@ -11,6 +11,7 @@ mod output;
 mod query;
 mod repl;
 mod run;
+mod shell;
 
 use std::ffi::OsString;
 
@@ -43,6 +44,16 @@ enum Command {
     /// Manage the schema library, and look into a schema
     #[command(subcommand)]
     Schema(SchemaCommand),
+
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+        #[command(flatten)]
+        output: output::Output,
+    },
+    /// Print the man page
+    Man(output::Output),
 }
 
 #[derive(Subcommand)]
@@ -82,6 +93,9 @@ fn dispatch(command: Command) -> Result<u8, Error> {
         Command::Repl(arguments) => repl::run(&arguments),
 
         Command::Explain(arguments) => explain::run(&arguments),
+
+        Command::Completions { shell, output } => shell::completions(shell, &output),
+        Command::Man(output) => shell::man(&output),
 
         Command::Schema(SchemaCommand::Inspect(command)) => inspect::run(&command),
         Command::Schema(SchemaCommand::Library(command)) => library::run(&command),

@@ -16,6 +16,7 @@
 
 #![warn(missing_docs)]
 
+mod builder;
 mod built_in;
 mod check;
 mod disassemble;
@@ -32,6 +33,7 @@ mod schema;
 mod terminal;
 mod threads;
 
+pub use builder::{ModelBuilder, Parameter};
 pub use error::{Diagnostic, Error};
 pub use explain::*;
 pub use governing::*;

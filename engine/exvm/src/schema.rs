@@ -65,6 +65,17 @@ impl Schema {
             .collect()
     }
 
+    /// The name and text of each file that it was loaded from, the governing one first. Built-in
+    /// schemas are left out. Given to [`SchemaSet::schema_text`], they load it again anywhere.
+    pub fn sources(&self) -> impl Iterator<Item = (&str, &str)> {
+        let sources = self
+            .dictionary()
+            .sources
+            .iter()
+            .filter(|source| !crate::built_in::is_built_in(source));
+        sources.map(|source| (&*source.name, &*source.text))
+    }
+
     pub(crate) fn dictionary(&self) -> &Dictionary {
         self.program.dictionary()
     }
