@@ -40,9 +40,22 @@ pub(crate) fn schema_names() -> impl Iterator<Item = &'static str> {
 }
 
 pub(crate) fn pack_names() -> impl Iterator<Item = &'static str> {
-    FILES
-        .iter()
-        .filter_map(|(path, _)| path.strip_prefix("packs/")?.strip_suffix(".exp"))
+    let packs = || {
+        FILES.iter().filter_map(|(path, text)| {
+            Some((path.strip_prefix("packs/")?.strip_suffix(".exp")?, text))
+        })
+    };
+    // The schemas that a pack imports lie beside it, and are no packs themselves.
+    let is_imported = move |name: &str| {
+        packs().any(|(_, text)| {
+            text.split("FROM ")
+                .skip(1)
+                .any(|rest| rest.split([' ', '\n', ';', '(']).next() == Some(name))
+        })
+    };
+    packs()
+        .map(|(name, _)| name)
+        .filter(move |name| !is_imported(name))
 }
 
 pub(crate) fn short_name_tables() -> impl Iterator<Item = &'static str> {

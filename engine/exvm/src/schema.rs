@@ -40,7 +40,9 @@ impl Schema {
         options: &Options,
     ) -> Result<Self, Error> {
         let program = threads::run(options, || match exvm_schema::link(&request, finder) {
-            Ok(dictionary) => Ok(Program::new(dictionary)),
+            Ok(dictionary) => {
+                crate::query::vet_packs(&dictionary).map(|()| Program::new(dictionary))
+            }
             Err(failure) => Err(Error::of_express(&failure.errors, &failure.sources, "")),
         })?;
         Ok(Self {

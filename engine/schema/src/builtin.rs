@@ -59,4 +59,7 @@ builtins! {
     Value "value" 1 NUMBER,
     ValueIn "value_in" 2 LOGICAL,
     ValueUnique "value_unique" 1 LOGICAL,
+    // No text can call these. They complete the strings that a query computes: see `type_strings`.
+    FullTypeName "full type name" 1 STRING,
+    FullRole "full role" 1 STRING,
 }

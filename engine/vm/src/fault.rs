@@ -13,6 +13,8 @@ pub enum Fault {
     NoSuchPart,
     #[error("`{0}` depends on itself: the data or the definitions form a cycle")]
     Cycle(Box<str>),
+    #[error("{0}")]
+    NoSuchName(Box<str>),
     #[error("the file has no instance #{0}")]
     NoSuchInstance(u64),
     #[error("it passed the limit of {0} steps; raise it with --max-steps")]

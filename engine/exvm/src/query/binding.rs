@@ -86,7 +86,7 @@ fn with_pack(schema: &Schema, source: Source, options: &Options) -> Result<Schem
             .or_else(|| built_in::find(name))
     };
     let mut linked = Schema::link(request, &mut finder, options)?;
-    super::vet_packs(linked.dictionary())?;
+
     linked.provenance = schema.provenance.clone();
     Ok(linked)
 }

@@ -148,6 +148,13 @@ impl<'a> Linker<'a> {
                                declare a SUBTYPE OF it with a name of its own";
                 self.error(context.schema, syntax.name, message.to_owned());
             }
+            if ad_hoc {
+                self.namesakes.push(Pending {
+                    id: hosted,
+                    context,
+                    syntax,
+                });
+            }
             return self.amend(Named::Entity(hosted), context, &syntax.rules);
         }
         let id = EntityId::at(self.dictionary.entities.len());

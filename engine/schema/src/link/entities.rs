@@ -55,6 +55,24 @@ impl<'a> Linker<'a> {
         {
             self.domain_rules(id, context, syntax);
         }
+        for Pending {
+            id,
+            context,
+            syntax,
+        } in std::mem::take(&mut self.namesakes)
+        {
+            for &name in &syntax.supertypes {
+                if self.expect_entity(context, name).is_some_and(|supertype| {
+                    supertype == id || !self.dictionary.is_a(id, supertype)
+                }) {
+                    let taken = self.written(context.schema, syntax.name);
+                    let message = format!(
+                        "the governing schema already has an entity `{taken}`, with other supertypes: choose another name"
+                    );
+                    self.error(context.schema, syntax.name, message);
+                }
+            }
+        }
     }
 
     /// Fills in each lineage, and returns the entities with supertypes before subtypes.

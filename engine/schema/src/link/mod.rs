@@ -119,6 +119,8 @@ pub(crate) struct Linker<'a> {
     constraints: Vec<Pending<'a, (), ast::SubtypeConstraint>>,
     /// A pack's WHERE rules for an entity or a type of the governing schema.
     amendments: Vec<Pending<'a, Named, Vec<ast::DomainRule>>>,
+    /// An ad hoc pack's entities that have the name of one in the governing schema.
+    namesakes: Vec<Pending<'a, EntityId, ast::Entity>>,
     algorithms: Vec<algorithms::Declared<'a>>,
     jobs: Vec<Job<'a>>,
 }
@@ -140,6 +142,7 @@ impl<'a> Linker<'a> {
             types: Vec::new(),
             constraints: Vec::new(),
             amendments: Vec::new(),
+            namesakes: Vec::new(),
             algorithms: Vec::new(),
             jobs: Vec::new(),
         }

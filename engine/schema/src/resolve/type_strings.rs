@@ -9,6 +9,40 @@ const SIMPLE_TYPES: [&str; 11] = [
     "SET",
 ];
 
+/// A string that is not constant is completed when it has been computed.
+fn complete_later(expr: &mut Expr, with: Builtin) {
+    if !matches!(expr.op, Op::Literal(_) | Op::Repetition) {
+        *expr = super::node(Op::Builtin(with), [expr.clone()], expr.ty, expr.span);
+    }
+}
+
+impl Dictionary {
+    /// The full form of a type's name, or with `is_role` of a role, as a query may write it.
+    pub fn complete(&self, text: &str, is_role: bool) -> Result<String, String> {
+        let setting = super::Setting {
+            text,
+            context: None,
+            blocks: &[],
+            extents: &[],
+            kind: RoutineKind::Query,
+        };
+        let mut unused = Vec::new();
+        let resolver = Resolver::new(self, setting, Vec::new(), &mut unused);
+        let completed = match is_role {
+            true if self.role_named(text, false).is_some() => Ok(text.to_owned()),
+            true => resolver.full_role(text, Span::default(), false),
+            false if !self.types_named(text, false).is_empty() => Ok(text.to_owned()),
+            false => resolver.full_type_name(text, Span::default()),
+        };
+        completed.map_err(|error| {
+            error
+                .help
+                .into_iter()
+                .fold(error.message, |message, help| format!("{message}; {help}"))
+        })
+    }
+}
+
 impl Resolver<'_> {
     /// The entity that a constant role names, without looking at its schema part.
     pub(super) fn role_entity(&self, role: &Expr) -> Option<EntityId> {
@@ -30,7 +64,11 @@ impl Resolver<'_> {
                     .iter_mut()
                     .for_each(|name| self.complete_names_beside(name, other));
             }
-            (Op::Builtin(Builtin::TypeOf), _) => self.complete(names, Self::full_type_name),
+            (Op::Builtin(Builtin::TypeOf), Op::Builtin(Builtin::TypeOf)) => {}
+            (Op::Builtin(Builtin::TypeOf), _) => {
+                self.complete(names, Self::full_type_name);
+                complete_later(names, Builtin::FullTypeName);
+            }
             (Op::Builtin(Builtin::RolesOf), _) => {
                 self.complete(names, |this, text, span| this.full_role(text, span, true))
             }
@@ -41,6 +79,7 @@ impl Resolver<'_> {
     pub(super) fn complete_role(&mut self, role: &mut Expr) {
         if self.ad_hoc {
             self.complete(role, |this, text, span| this.full_role(text, span, false));
+            complete_later(role, Builtin::FullRole);
         }
     }
 

@@ -101,6 +101,7 @@ pub struct Machine<'p> {
     extents: FxHashMap<EntityId, Value>,
     type_names: FxHashMap<types::TypeKey, Value>,
     roles: FxHashMap<(Box<str>, bool), RoleFilter>,
+    completions: FxHashMap<(Box<str>, bool), Result<Value, Fault>>,
     /// USEDIN and inverses of instances with many users, and whether they were tainted.
     hubs: FxHashMap<(u32, RoleFilter, AggregateKind), (Value, bool)>,
     /// Large aggregates of the file that were searched lately.
@@ -138,6 +139,7 @@ impl<'p> Machine<'p> {
             extents: FxHashMap::default(),
             type_names: FxHashMap::default(),
             roles: FxHashMap::default(),
+            completions: FxHashMap::default(),
             hubs: FxHashMap::default(),
             unpacked: FxHashMap::default(),
             empties: FxHashMap::default(),

@@ -4,7 +4,7 @@ use exvm_schema::*;
 
 use super::Machine;
 use crate::bytecode::TypeName;
-use crate::{Standing, Value};
+use crate::{Fault, Standing, Value};
 
 /// All that the TYPEOF of a value depends on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -72,6 +72,33 @@ impl Machine<'_> {
             bits => named.is_some_and(|named| bits.iter().any(|&bit| named.contains(bit))),
         };
         names.iter().filter(has).count()
+    }
+
+    /// A type's name or a role in full, or an aggregate of them.
+    pub(crate) fn completed(&mut self, written: &Value, is_role: bool) -> Result<Value, Fault> {
+        if let Some(kind) = self.kind(written) {
+            let members = self.members(written);
+            self.spend(members.len())?;
+            let members = members.iter().map(|member| self.completed(member, is_role));
+            return Ok(Value::aggregate(
+                kind,
+                members.collect::<Result<Vec<_>, _>>()?,
+            ));
+        }
+        let Some(text) = written.text() else {
+            return Ok(written.clone());
+        };
+        let dictionary = self.dictionary;
+        let complete = || {
+            dictionary
+                .complete(text, is_role)
+                .map(Value::string)
+                .map_err(|why| Fault::NoSuchName(why.into()))
+        };
+        self.completions
+            .entry((text.into(), is_role))
+            .or_insert_with(complete)
+            .clone()
     }
 
     pub(crate) fn type_of(&mut self, value: &Value, hosted: bool) -> Value {

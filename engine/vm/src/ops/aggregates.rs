@@ -90,7 +90,15 @@ impl Machine<'_> {
             }
         }
         let is_member = left.is_aggregate() && self.is_member_for(right, &left);
-        if !is_member && self.is_member_for(&left, right) {
+        // Nothing says how deep an empty aggregate of GENERIC is, so it is the one that collects.
+        let element = self
+            .program
+            .facts(self.declared_type(&left))
+            .aggregate
+            .element;
+        let is_open =
+            self.size(&left) == Some(0) && self.program.facts(element).class == Class::Generic;
+        if !is_member && !is_open && self.is_member_for(&left, right) {
             left = Value::aggregate(Any, [left]);
         }
         let kind = match (self.kind(&left), self.kind(right)) {

@@ -75,6 +75,7 @@ impl Machine<'_> {
             B::ValueIn => Value::logical(self.value_in(first, second)?),
             B::ValueUnique => Value::logical(self.value_unique(first)?),
 
+            B::FullTypeName | B::FullRole => self.completed(first, function == B::FullRole)?,
             B::TypeOf => self.type_of(first, hosted),
             B::RolesOf => self.roles_of(first, hosted)?,
             B::UsedIn => match second.text() {

@@ -206,6 +206,6 @@ fn can_leave_domain(function: Builtin) -> bool {
     use Builtin::*;
     matches!(
         function,
-        Abs | Acos | Asin | Atan | Exp | Log | Log2 | Log10 | Sqrt | Tan
+        FullTypeName | FullRole | Abs | Acos | Asin | Atan | Exp | Log | Log2 | Log10 | Sqrt | Tan
     )
 }
