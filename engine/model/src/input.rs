@@ -23,6 +23,8 @@ pub(crate) struct Input {
 const GZIP: &[u8] = b"\x1f\x8b";
 /// Enough for a zip that a server has gzipped, and an end to archives that hold themselves.
 const MAX_ARCHIVE_LAYERS: usize = 3;
+/// Models unpack to about five or ten times their packed size.
+const PLAUSIBLE_RATIO: u64 = 32;
 
 pub(crate) fn prepare(mut bytes: Vec<u8>, options: &ReadOptions) -> Result<Input, ReadError> {
     let mut chosen = encoding::from_label(options.encoding.as_deref())?;
@@ -100,19 +102,14 @@ fn bad_archive(format: &'static str, cause: impl ToString) -> ReadError {
 }
 
 fn gunzip(packed: &[u8], limit: u64) -> Result<Vec<u8>, ReadError> {
-    let mut bytes = Vec::new();
-    let mut rest = packed;
-    // Members are concatenated; as in gzip itself, anything else after one is ignored.
-    while rest.starts_with(GZIP) {
-        unpack_into(
-            &mut bytes,
-            flate2::bufread::GzDecoder::new(&mut rest),
-            "gzip",
-            limit,
-        )?;
-    }
-    bytes.shrink_to_fit();
-    Ok(bytes)
+    unpack(packed.len(), limit, |sink| {
+        let mut rest = packed;
+        // Members are concatenated; as in gzip itself, anything else after one is ignored.
+        while rest.starts_with(GZIP) {
+            sink.drain(flate2::bufread::GzDecoder::new(&mut rest), "gzip")?;
+        }
+        Ok(())
+    })
 }
 
 fn unzip(packed: &[u8], limit: u64) -> Result<Vec<u8>, ReadError> {
@@ -164,39 +161,73 @@ fn unzip(packed: &[u8], limit: u64) -> Result<Vec<u8>, ReadError> {
             return Err(bad_archive("zip", cause));
         }
     };
-    let member = archive.by_index(index).map_err(bad)?;
-    if member.size() > limit {
-        return Err(ReadError::UnpackedTooLarge { limit });
-    }
-    let mut bytes = Vec::new();
-    unpack_into(&mut bytes, member, "zip", limit)?;
-    bytes.shrink_to_fit();
-    Ok(bytes)
-}
-
-fn unpack_into(
-    bytes: &mut Vec<u8>,
-    mut reader: impl Read,
-    format: &'static str,
-    limit: u64,
-) -> Result<(), ReadError> {
-    let mut buffer = vec![0; 64 << 10];
-    loop {
-        let count = reader
-            .read(&mut buffer)
-            .map_err(|cause| bad_archive(format, cause))?;
-        if count == 0 {
-            return Ok(());
-        }
-        if (bytes.len() + count) as u64 > limit {
+    unpack(packed.len(), limit, |sink| {
+        let member = archive.by_index(index).map_err(bad)?;
+        if member.size() > limit {
             return Err(ReadError::UnpackedTooLarge { limit });
         }
-        if bytes.try_reserve(count).is_err() {
+        sink.drain(member, "zip")
+    })
+}
+
+/// An archive that swells as no model does is measured first, so that refusing it takes no memory.
+fn unpack(
+    packed: usize,
+    limit: u64,
+    mut fill: impl FnMut(&mut Sink) -> Result<(), ReadError>,
+) -> Result<Vec<u8>, ReadError> {
+    let mut most_kept = (packed as u64).saturating_mul(PLAUSIBLE_RATIO);
+    let mut bytes = Vec::new();
+    loop {
+        let mut sink = Sink {
+            kept: Some(bytes),
+            size: 0,
+            most_kept,
+            limit,
+        };
+        fill(&mut sink)?;
+        if let Some(mut bytes) = sink.kept {
+            bytes.shrink_to_fit();
+            return Ok(bytes);
+        }
+        (most_kept, bytes) = (sink.size, Vec::new());
+        let size = usize::try_from(sink.size).unwrap_or(usize::MAX);
+        if bytes.try_reserve_exact(size).is_err() {
             return Err(ReadError::Capacity {
                 what: "memory ran out while unpacking it, short of the limit set by --max-unpacked-size",
             });
         }
-        bytes.extend_from_slice(&buffer[..count]);
+    }
+}
+
+/// Keeps what is unpacked, and only counts it once that is more than `most_kept` or than memory holds.
+struct Sink {
+    kept: Option<Vec<u8>>,
+    size: u64,
+    most_kept: u64,
+    limit: u64,
+}
+
+impl Sink {
+    fn drain(&mut self, mut reader: impl Read, format: &'static str) -> Result<(), ReadError> {
+        let mut buffer = vec![0; 64 << 10];
+        loop {
+            let count = reader
+                .read(&mut buffer)
+                .map_err(|cause| bad_archive(format, cause))?;
+            if count == 0 {
+                return Ok(());
+            }
+            self.size += count as u64;
+            if self.size > self.limit {
+                return Err(ReadError::UnpackedTooLarge { limit: self.limit });
+            }
+            self.kept
+                .take_if(|kept| self.size > self.most_kept || kept.try_reserve(count).is_err());
+            if let Some(kept) = &mut self.kept {
+                kept.extend_from_slice(&buffer[..count]);
+            }
+        }
     }
 }
 
