@@ -102,7 +102,7 @@ impl<'a> Linker<'a> {
             if lineage.len() >= self.max_nesting {
                 let origin = self.dictionary[id].origin;
                 let message = format!(
-                    "this entity's supertypes pass the nesting limit of {}",
+                    "this entity's supertypes pass the nesting limit of {}; raise it with --max-nesting",
                     self.max_nesting
                 );
                 self.error(origin.schema, origin.name_span, message);

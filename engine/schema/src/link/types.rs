@@ -173,12 +173,15 @@ impl<'a> Linker<'a> {
             format!("`{name}` is defined in terms of itself")
         } else {
             format!(
-                "the types under `{name}` are circular or pass the nesting limit of {}",
+                "the types under `{name}` are circular or pass the nesting limit of {}; raise it with --max-nesting",
                 self.max_nesting
             )
         };
         self.error(origin.schema, origin.name_span, message);
-        self.dictionary.defined[defined.index()].underlying = Underlying::Type(TypeId::GENERIC);
+        // Cut at both ends, so that each type in between is not reported again.
+        for cut in [defined, last] {
+            self.dictionary.defined[cut.index()].underlying = Underlying::Type(TypeId::GENERIC);
+        }
     }
 
     /// Shares members between each extension and the types that it is BASED_ON.
