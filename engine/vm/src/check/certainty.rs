@@ -166,7 +166,14 @@ impl<'p> Inquiry<'_, 'p> {
             .kind(&probe.value)
             .filter(|&kind| kind != AggregateKind::Array || !probe.tainted)?;
         match (&expr.op, &*expr.args) {
-            _ if !probe.tainted => Some((self.machine.members(&probe.value), Some(0))),
+            // An aggregate of the file is read member by member, and one that is lost reads as `?`.
+            _ if !probe.tainted => {
+                let mut sure = self.machine.members(&probe.value);
+                let all = sure.len();
+                sure.retain(|member| !member.is_unset());
+                let lost = all - sure.len();
+                Some((sure, Some(lost)))
+            }
             (Op::Extent(_), _) => Some((self.machine.members(&probe.value), None)),
             (Op::Builtin(Builtin::UsedIn), [used, _]) => self
                 .certain_value(used)
