@@ -172,7 +172,13 @@ impl Machine<'_> {
                 .iter()
                 .any(repeats)
         }) {
-            Some(unit) => Err(Fault::Cycle(self.program.unit_name(unit).into())),
+            Some(unit) => {
+                // The user knows the routine, and not the variant whose name follows it.
+                let name = self.program.unit_name(unit);
+                Err(Fault::Cycle(
+                    name.split(" (").next().unwrap_or(&name).into(),
+                ))
+            }
             None => Ok(()),
         }
     }

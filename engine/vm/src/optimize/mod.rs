@@ -1,6 +1,7 @@
 //! Recognises, by shape alone, the code that makes published schemas slow.
 
 mod acyclicity;
+mod chains;
 mod effects;
 mod filters;
 mod patterns;
@@ -31,7 +32,7 @@ pub(crate) enum Variant {
     /// A walk called with nothing visited, and its fallback.
     Reach,
     ReachAsWritten,
-    /// The longest way onward from a node. See [`acyclicity`].
+    /// The longest way onward from a node. See [`acyclicity`] and [`chains`].
     Height,
     /// For a predicate, the values of one parameter that can make it TRUE. See [`witnesses`].
     Witnesses(usize),
@@ -92,12 +93,17 @@ pub(crate) struct Rewritten {
 /// `None` means that the declared routine is compiled as it is.
 pub(crate) fn rewrite(program: &Program, id: RoutineId, variant: Variant) -> Option<Rewritten> {
     let (routine, fallback) = match variant {
-        Variant::AsWritten => return None,
+        Variant::AsWritten => (chains::unguarded(program, id)?, None),
         Variant::Declared => (
-            reachability::collector(program, id).or_else(|| acyclicity::guarded(program, id))?,
+            reachability::collector(program, id)
+                .or_else(|| acyclicity::guarded(program, id))
+                .or_else(|| chains::guarded(program, id))?,
             Some(Variant::AsWritten),
         ),
-        Variant::Height => (acyclicity::height(program, id)?, None),
+        Variant::Height => (
+            acyclicity::height(program, id).or_else(|| chains::height(program, id))?,
+            None,
+        ),
         Variant::Gather => (reachability::gather(program, id)?, None),
         Variant::Reach => (
             reachability::reach(program, id)?,
