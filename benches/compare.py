@@ -68,7 +68,9 @@ def language_words() -> set[str]:
     """EXPRESS's keywords and built-in names, from exvm's own lexer, and those of Part 21."""
     files = ["syntax/src/token.rs", "syntax/src/soft_keywords.rs", "schema/src/builtin.rs"]
     text = "".join((ROOT / "engine" / file).read_text() for file in files)
-    others = "ISO END HEADER DATA ENDSEC FILE_DESCRIPTION FILE_NAME FILE_SCHEMA INSERT REMOVE CONST_E"
+    others = (
+        "ISO END HEADER DATA ENDSEC FILE_DESCRIPTION FILE_NAME FILE_SCHEMA INSERT REMOVE CONST_E"
+    )
     return {word.upper() for word in re.findall(r'"(\w+)"', text)} | set(others.split())
 
 
@@ -180,7 +182,11 @@ def alone(bench: Bench) -> None:
     ours, theirs = bench.measure(bench.check(tiny, ap242), ["gzip", "-6", "-c", ap242], runs=20)
     ratio_row("ap242e4.exp and a 6 kB file", "gzip -6", ours, theirs, 2)
     for title, name, times, schema_name in (HOUSE, ASSEMBLY):
-        model, schema, work = bench.enlarged(name, times), bench.schema(schema_name), f"{title} ×{times}"
+        model, schema, work = (
+            bench.enlarged(name, times),
+            bench.schema(schema_name),
+            f"{title} ×{times}",
+        )
         two, one, tenth = bench.measure(
             bench.check(model, schema, "--jobs=2"),
             bench.check(model, schema, "--jobs=1"),
@@ -194,9 +200,18 @@ def alone(bench: Bench) -> None:
     renamed, kept = [bench.work / f"renamed-{path.name}" for path in originals], language_words()
     for original, copy in zip(originals, renamed, strict=True):
         copy.write_text(disguised(original.read_text("latin-1"), kept), "latin-1")
-    ours, theirs = bench.measure(bench.check(renamed[0], renamed[1]), bench.check(originals[0], originals[1]))
+    ours, theirs = bench.measure(
+        bench.check(renamed[0], renamed[1]), bench.check(originals[0], originals[1])
+    )
     ratio_row("as1-oc-214 ×50, every name changed", "as published", ours, theirs, 1.1)
-    query: Command = [bench.exvm, "query", "SIZEOF(advanced_face)", originals[0], "--schema", originals[1]]
+    query: Command = [
+        bench.exvm,
+        "query",
+        "SIZEOF(advanced_face)",
+        originals[0],
+        "--schema",
+        originals[1],
+    ]
     [asked] = bench.measure(query)
     ratio_row("as1-oc-214 ×50, counting faces", "checking it", asked, theirs, 1)
 
@@ -219,7 +234,9 @@ def gigabyte(bench: Bench) -> None:
 def main() -> None:
     parts = {part.__name__: part for part in (peers, alone, shapes, gigabyte)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all but the last")
+    parser.add_argument(
+        "parts", nargs="*", help=f"of {', '.join(parts)}; by default all but the last"
+    )
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared")
     parser.add_argument("--work", type=Path, default=ROOT / "target/bench")
     parser.add_argument("--exvm", type=Path, help="a binary to time, instead of building one")

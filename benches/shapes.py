@@ -137,12 +137,25 @@ def assembly(size: int) -> Writer:
     return out
 
 
+def mapped_assembly(size: int) -> Writer:
+    """`size` representations, each mapped into the next."""
+    out = Step()
+    context, items = out.context(), [out.placement()]
+    for _ in range(size):
+        shape = out.shape("SHAPE_REPRESENTATION", items, context)
+        source, place = out.add(f"REPRESENTATION_MAP({items[0]},{shape})"), out.placement()
+        items = [place, out.add(f"MAPPED_ITEM('',{source},{place})")]
+    out.shape("SHAPE_REPRESENTATION", items, context)
+    return out
+
+
 SHAPES: dict[str, tuple[Callable[[int], Writer], int]] = {
     "shell": (shell, 100_000),
     "polyline": (polyline, 1_000_000),
     "shared-placement": (shared_placement, 200_000),
     "contexts": (contexts, 10_000),
     "assembly": (assembly, 10_000),
+    "mapped-assembly": (mapped_assembly, 1000),
 }
 
 if __name__ == "__main__":

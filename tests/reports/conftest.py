@@ -14,9 +14,7 @@ class Folder:
     """A working folder with the schema `depot.exp` and the faulty model `known.stp`."""
 
     root = ROOT
-    awkward = (
-        "</script><img src=x onerror=alert(1)><!-- ]]> &amp; {0} [a](1) \x1b[2J \uffff"
-    )
+    awkward = "</script><img src=x onerror=alert(1)><!-- ]]> &amp; {0} [a](1) \x1b[2J \uffff"
 
     def __init__(self, path):
         self.path = path

@@ -52,9 +52,7 @@ def test_sarif_follows_its_schema_and_what_services_ask(folder, options):
     for result in run["results"]:
         rule = rules[result["ruleIndex"]]
         assert rule["id"] == result["ruleId"]
-        assert all(
-            rule[key]["text"] for key in ("shortDescription", "fullDescription", "help")
-        )
+        assert all(rule[key]["text"] for key in ("shortDescription", "fullDescription", "help"))
         [location] = (entry["physicalLocation"] for entry in result["locations"])
         uri = location["artifactLocation"]["uri"]
         assert uri.isascii() and unquote(uri) in files
@@ -86,8 +84,6 @@ def test_junit_counts_agree_with_its_cases_and_with_the_verdicts(folder, options
         True,
     ]
     assert [suite.errors for suite in suites] == [0, 0, 0, 1, 0, 0]
-    assert [case.is_skipped for case in suites[2] if case.name == "rack.roomy"] == [
-        True
-    ]
+    assert [case.is_skipped for case in suites[2] if case.name == "rack.roomy"] == [True]
     [failure] = next(case for case in suites[5] if case.name == "tag.noted").result
     assert folder.awkward.split("\x1b")[0] in failure.text

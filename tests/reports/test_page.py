@@ -12,9 +12,7 @@ def browser():
     with sync_playwright() as playwright:
         # Chromium's sandbox refuses to run as root.
         sandbox = os.geteuid() != 0
-        yield playwright.chromium.launch(
-            executable_path=program, chromium_sandbox=sandbox
-        )
+        yield playwright.chromium.launch(executable_path=program, chromium_sandbox=sandbox)
 
 
 @pytest.fixture
@@ -25,9 +23,7 @@ def show(browser, folder):
     page.set_default_timeout(120_000)
     page.on("pageerror", lambda error: troubles.append(error))
     page.on("console", lambda message: troubles.append(message.text))
-    page.on(
-        "request", lambda sent: sent.url == path.as_uri() or troubles.append(sent.url)
-    )
+    page.on("request", lambda sent: sent.url == path.as_uri() or troubles.append(sent.url))
 
     def show(*arguments, **options):
         path.write_text(folder.check("html", *arguments, **options), encoding="utf-8")
@@ -87,9 +83,7 @@ def test_awkward_names_stay_text(show, folder):
 def test_a_hundred_thousand_findings_are_shown_a_page_at_a_time(show, folder):
     spots = (f"#{number}=SPOT(-{number}.,0.);" for number in range(1, 100_001))
     name = folder.model("many.stp", spots)
-    expect(show(name).locator("#status")).to_contain_text(
-        "99,980 more are not in this page"
-    )
+    expect(show(name).locator("#status")).to_contain_text("99,980 more are not in this page")
     page = show(name, "--limit", "0")
     assert page.locator("*").count() < 2000
     page.click("#next")

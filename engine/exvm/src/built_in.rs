@@ -20,7 +20,11 @@ fn file(path: &str) -> Option<Source> {
 }
 
 pub(crate) fn is_built_in(source: &Source) -> bool {
-    source.name.starts_with(PREFIX)
+    is_built_in_path(&source.name)
+}
+
+pub(crate) fn is_built_in_path(path: &str) -> bool {
+    path.starts_with(PREFIX)
 }
 
 /// A schema or a rule pack.

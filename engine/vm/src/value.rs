@@ -324,15 +324,25 @@ pub struct Aggregate {
     pub(crate) declared: TypeId,
     pub(crate) contents: Contents,
     members: Members,
-    /// Positions by hash. It is built on the second search, as most aggregates are searched once.
+    /// Positions by hash. It is built only for an aggregate that is searched often.
     pub(crate) index: OnceCell<Box<HashTable<(u32, u32)>>>,
-    pub(crate) searched: Cell<bool>,
+    searches: Cell<u8>,
 }
 
 impl Clone for Aggregate {
     fn clone(&self) -> Self {
+        // A copy is made in order to change it, most often by one more member.
+        let mut members = Vec::new();
+        if self.members.len() > 3 {
+            members.reserve_exact(self.members.len() + 1);
+            members.extend_from_slice(&self.members);
+        }
         Self {
-            members: self.members.iter().cloned().collect(),
+            members: if members.is_empty() {
+                self.members.clone()
+            } else {
+                Members::from_vec(members)
+            },
             contents: self.contents,
             ..self.emptied()
         }
@@ -349,7 +359,7 @@ impl Aggregate {
             contents: Contents::default(),
             members: Members::new(),
             index: OnceCell::new(),
-            searched: Cell::new(false),
+            searches: Cell::new(0),
         }
     }
 
@@ -364,6 +374,12 @@ impl Aggregate {
             }
         }
         Value::Aggregate(shared, Tag::NONE)
+    }
+
+    /// Counts a search. Building the index costs about as much as several scans.
+    pub(crate) fn is_worth_an_index(&self) -> bool {
+        self.index.get().is_some()
+            || self.searches.replace(self.searches.get().saturating_add(1)) >= 6
     }
 
     /// An empty aggregate of the same type.
@@ -407,7 +423,7 @@ impl Aggregate {
     #[inline]
     pub(crate) fn members_mut(&mut self) -> &mut Members {
         self.index.take();
-        self.searched.set(false);
+        self.searches.set(0);
         &mut self.members
     }
 }

@@ -5,8 +5,21 @@ from pathlib import Path
 
 import ifcopenshell
 
-ENTITIES = """IfcRoot IfcProduct IfcElement IfcWall IfcDoor IfcSlab IfcTypeObject IfcRelationship
-IfcProperty IfcRepresentationItem IfcCurve IfcCartesianPoint IfcNamedUnit""".split()
+ENTITIES = [
+    "IfcRoot",
+    "IfcProduct",
+    "IfcElement",
+    "IfcWall",
+    "IfcDoor",
+    "IfcSlab",
+    "IfcTypeObject",
+    "IfcRelationship",
+    "IfcProperty",
+    "IfcRepresentationItem",
+    "IfcCurve",
+    "IfcCartesianPoint",
+    "IfcNamedUnit",
+]
 SCHEMAS = {
     "IFC2X3": "IFC2X3_TC1.exp",
     "IFC4": "IFC4_ADD2_TC1.exp",

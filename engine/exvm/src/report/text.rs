@@ -204,7 +204,7 @@ impl Text {
         let (mut last_message, mut last_test) = (None, String::new());
         for finding in &group.shown {
             if last_message.replace(&finding.message) != Some(&finding.message) {
-                self.heading(out, style, &label, &finding.message)?;
+                self.heading(out, style, &label, &headline(finding))?;
             }
             let mut lines = wording::account(report, finding);
             lines.retain(|line| match line {
@@ -308,5 +308,22 @@ impl Text {
                 printable(words)
             )
         })
+    }
+}
+
+/// A built-in rule's remark says what must hold, which under `error` could be read as a fact.
+fn headline(finding: &Finding) -> String {
+    let is_remark = finding.explanation.as_ref().is_some_and(|explanation| {
+        crate::built_in::is_built_in_path(&explanation.rule_path)
+            && explanation
+                .causes
+                .first()
+                .is_some_and(|cause| !finding.message.contains(&cause.detail))
+    });
+    match finding.kind {
+        crate::Kind::Where | crate::Kind::Global if is_remark => {
+            format!("not met: {}", finding.message)
+        }
+        _ => finding.message.clone(),
     }
 }

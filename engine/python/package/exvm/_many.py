@@ -63,21 +63,21 @@ class Batch:
     def collect(self) -> Iterator[Report]:
         for job in wait(self.jobs, return_when=FIRST_COMPLETED).done:
             path = self.jobs.pop(job)
-            try:
-                report = job.result()
-            except BrokenExecutor:
+            error = CancelledError() if job.cancelled() else job.exception()
+            if isinstance(error, BrokenExecutor):
                 self.suspects.append(path)
-                continue
-            except (Exception, CancelledError) as error:
-                report = failure(path, error)
-            if report is None:
+            elif error is not None:
+                yield failure(path, error)
+            elif (report := job.result()) is None:
                 self.submit(path, self.recipe)
             else:
                 yield report
 
     def renew(self) -> None:
         self.executor.shutdown(wait=False)
-        self.executor = self.stack.enter_context(ProcessPoolExecutor(mp_context=get_context("spawn")))
+        self.executor = self.stack.enter_context(
+            ProcessPoolExecutor(mp_context=get_context("spawn"))
+        )
 
     def recover(self) -> Iterator[Report]:
         """A process pool that loses a worker takes no more work, so a new one goes on in its place.
@@ -120,7 +120,7 @@ def check_many(
         raise TypeError("paths must be an iterable of paths, not one path")
     settings = Settings(**options)
     recipe = as_schema(schema, rules, settings)._portable
-    return stream(map(os.fspath, paths), recipe, settings, executor, max_in_flight)
+    return stream((os.fspath(path) for path in paths), recipe, settings, executor, max_in_flight)
 
 
 def stream(

@@ -33,7 +33,8 @@ class Recipe:
 
 def given(specs: Specs) -> tuple[Given, ...]:
     """Paths are made absolute, since schemas load lazily and the working folder may change."""
-    names = map(os.fspath, [specs] if isinstance(specs, str | os.PathLike) else specs)
+    listed = [specs] if isinstance(specs, str | os.PathLike) else specs
+    names = [os.fspath(spec) for spec in listed]
     return tuple((os.path.abspath(name) if os.path.exists(name) else name, None) for name in names)
 
 

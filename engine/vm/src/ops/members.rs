@@ -197,10 +197,13 @@ impl Machine<'_> {
         mut found: impl FnMut(usize) -> bool,
     ) -> Result<Option<usize>, Fault> {
         let members = aggregate.members();
-        if members.len() <= SMALL
-            || (aggregate.index.get().is_none() && !aggregate.searched.replace(true))
-        {
+        if members.len() <= SMALL || !aggregate.is_worth_an_index() {
             self.spend(members.len() / 4)?;
+            if let Value::Instance(sought) = *sought {
+                let is_sought = |member: &Value| matches!(*member, Value::Instance(instance) if instance == sought);
+                return Ok((0..members.len())
+                    .find(|&position| is_sought(&members[position]) && found(position)));
+            }
             for (position, member) in members.iter().enumerate() {
                 if self.same(member, sought)? == Logical::True && found(position) {
                     return Ok(Some(position));

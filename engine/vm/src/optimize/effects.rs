@@ -115,7 +115,11 @@ impl Program {
                 effects: Effects::NONE,
                 callees: Vec::new(),
             };
-            Stmt::walk_expressions(body, &mut |node| self.note(node, &mut direct));
+            Stmt::walk_expressions(body, &mut |node| {
+                if !is_counting(&self.dictionary()[routine], node) {
+                    self.note(node, &mut direct);
+                }
+            });
             Stmt::walk(body, &mut |statement| {
                 direct.effects = direct.effects.and(match &statement.kind {
                     StmtKind::Repeat(repeat) if repeat.counter.is_none() => {
@@ -208,4 +212,14 @@ fn can_leave_domain(function: Builtin) -> bool {
         function,
         FullTypeName | FullRole | Abs | Acos | Asin | Atan | Exp | Log | Log2 | Log10 | Sqrt | Tan
     )
+}
+
+/// `local + 1`. No budget of steps lets a counter overflow.
+fn is_counting(routine: &Routine, node: &Expr) -> bool {
+    let Some((counter, step)) = node.binary(BinaryOp::Add) else {
+        return false;
+    };
+    let is_local =
+        |variable: VariableId| routine.variables[variable.index()].kind == VariableKind::Local;
+    step.integer() == Some(1) && counter.variable().is_some_and(is_local)
 }
