@@ -7,7 +7,12 @@ use std::io::Read;
 
 use crate::support::{Folder, corpus, root};
 
-const PAGES: &[&str] = &["docs/cookbook.md", "docs/queries.md", "docs/rules.md"];
+const PAGES: &[&str] = &[
+    "README.md",
+    "docs/cookbook.md",
+    "docs/queries.md",
+    "docs/rules.md",
+];
 
 /// Schemas that the manual names and that we do not ship, with their files in the corpus.
 const OFFICIAL: &[(&str, &str)] = &[

@@ -222,7 +222,8 @@ impl Search {
             path.file_stem()
                 .is_some_and(|own| own.eq_ignore_ascii_case(name))
         };
-        let tests: [&dyn Fn(&mut Self, &Path) -> bool; 3] = [
+        type Test<'t> = &'t dyn Fn(&mut Search, &Path) -> bool;
+        let tests: [Test; 3] = [
             &|search, path| trust_namesakes && is_namesake(path) && search.holds(path, name),
             &|search, path| search.first_name(path) == Some(name),
             &|search, path| search.holds(path, name),

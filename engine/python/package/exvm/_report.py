@@ -39,9 +39,9 @@ class Report:
     """Why the check could not run, if the verdict is "failed"."""
 
     def __init__(self, entry: str) -> None:
-        """`entry` is the JSON text of one of the report's `files`."""
+        """`entry` is JSON text from the engine."""
         self._entry = entry
-        self._data = self.to_dict()
+        self._data: dict[str, Any] = json.loads(entry)
         for name in Report.__annotations__:
             setattr(self, name, self._data.get(name))
 
@@ -52,7 +52,7 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """A new copy of this file's entry in the JSON report."""
-        entry: dict[str, Any] = json.loads(self._entry)
+        entry: dict[str, Any] = json.loads(self.render("json"))["files"][0]
         return entry
 
     def render(
