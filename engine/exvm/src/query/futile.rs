@@ -56,7 +56,12 @@ pub(super) fn comparisons(
                 text.trim_matches('.'),
                 "an enumeration never equals a string: write its item without quotes".to_owned(),
             ),
-            Literal::Item(item, _) if !items.contains(item) => {
+            // Written as `other_type.item`, it is meant, and compares by name.
+            Literal::Item(item, _)
+                if !items.contains(item)
+                    && (other.span.end - other.span.start) as usize
+                        == dictionary.name(*item).len() =>
+            {
                 let name = dictionary.name(*item);
                 (name, format!("this enumeration has no item `{name}`"))
             }
