@@ -4,11 +4,12 @@ import gzip
 import hashlib
 import io
 import re
-import tomllib
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import tomllib
 
 HERE = Path(__file__).resolve().parent
 CORPUS = HERE / "corpus"
