@@ -39,6 +39,8 @@ os._exit(0)
 class Cost:
     seconds: float
     peak_bytes: int
+    is_whole: bool
+    """Every rule was evaluated."""
 
 
 def run_once(command: Command, work: Path) -> Cost:
@@ -49,8 +51,12 @@ def run_once(command: Command, work: Path) -> Cost:
         seconds = time.perf_counter() - start
     if code not in (0, 1, 3):
         sys.exit(f"exit code {code} from {command}")
-    own = re.search(rb"^seconds=(\S+)$", output.read_bytes()[-100:], re.MULTILINE)
-    return Cost(float(own[1]) if own else seconds, int(memory.read_text().split()[-1]) * 1024)
+    ending = output.read_bytes()[-2000:]
+    own = re.search(rb"^seconds=(\S+)$", ending, re.MULTILINE)
+    is_whole = not re.search(rb"undecided, [1-9]\d* not evaluated", ending)
+    return Cost(
+        float(own[1]) if own else seconds, int(memory.read_text().split()[-1]) * 1024, is_whole
+    )
 
 
 def disguised(text: str, kept: set[str]) -> str:
@@ -133,7 +139,7 @@ def ratio_row(work: str, beside: str, ours: Cost, theirs: Cost, most: float) -> 
     measured = f"{1 / ratio:.1f}× faster" if ratio < 1 else f"{ratio:.2f}× its time"
     target = f"{1 / most:.1f}× faster" if most < 1 else f"at most {most:g}× its time"
     ours_text, theirs_text = f"{work}: {ours.seconds:.3f} s", f"{beside}: {theirs.seconds:.3f} s"
-    row(ours_text, theirs_text, measured, target, ratio <= most)
+    row(ours_text, theirs_text, measured, target, ratio <= most and ours.is_whole)
 
 
 def growth_row(work: str, small: Cost, large: Cost) -> None:
@@ -143,7 +149,7 @@ def growth_row(work: str, small: Cost, large: Cost) -> None:
         f"a tenth of it: {small.seconds:.2f} s, {small.peak_bytes / MB:.0f} MB",
         f"{slower:.1f}× the time, {larger:.1f}× the memory",
         "at most 12×",
-        max(slower, larger) <= 12,
+        max(slower, larger) <= 12 and large.is_whole,
     )
 
 
@@ -164,7 +170,9 @@ def peers(bench: Bench) -> None:
     [ours] = bench.measure(bench.check(house, bench.schema(HOUSE[3])))
     [theirs] = bench.measure([bench.python, "-c", IFCOPENSHELL, house], runs=1)
     ratio_row("FZK-Haus ×10", "IfcOpenShell", ours, theirs, 1 / 100)
-    [theirs] = bench.measure([bench.openbim, "validate", "--express", house], runs=2)
+    [theirs] = bench.measure(
+        [bench.openbim, "validate", "--express", bench.schema(HOUSE[3]), house], runs=2
+    )
     ratio_row("FZK-Haus ×10", "openbim-ifc", ours, theirs, 1 / 20)
     largest = bench.shared / "corpus/step/draftwright__nist_ctc_02_asme1_ap242.stp"
     for work, model, schema, most in [

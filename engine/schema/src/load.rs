@@ -142,7 +142,15 @@ pub fn link(request: &Request, finder: &mut dyn Finder) -> Result<Dictionary, Fa
     let mut dictionary = Dictionary::new();
     dictionary.sources.clone_from(&sources);
     dictionary.remarks = files.iter().map(|file| file.remarks.clone()).collect();
-    Linker::new(dictionary, units.collect(), errors, request.max_nesting).run()
+    let linked = Linker::new(dictionary, units.collect(), errors, request.max_nesting).run();
+    // Freeing a large tree takes a tenth of the time to load it, and nothing waits for that.
+    if request.governing.text.len() > 1 << 20
+        && request.max_nesting <= exvm_syntax::DEFAULT_MAX_NESTING
+    {
+        // If no thread starts, the tree is freed here.
+        let _ = std::thread::Builder::new().spawn(move || drop(files));
+    }
+    linked
 }
 
 struct Found {

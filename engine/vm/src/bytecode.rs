@@ -439,6 +439,8 @@ pub(crate) struct Code {
     /// It belongs to the governing schema, and not to a pack or a query.
     pub hosted: bool,
     pub memo: Memo,
+    /// It recurses on aggregates, and so may meet the same ones by many paths.
+    pub memo_by_contents: bool,
     /// Rewritten code assumes that the data has no cycle. This runs in its place if it meets one.
     pub fallback: Option<Unit>,
     pub constants: Vec<Constant>,

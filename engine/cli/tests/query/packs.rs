@@ -162,3 +162,9 @@ fn an_aic_over_a_protocol_judges_as_it_does_alone() {
         alone
     );
 }
+
+#[test]
+fn an_empty_pack_is_refused() {
+    let run = check("-- Nothing but a remark.\n", &[]);
+    assert!(run.code == 2 && (run.out + &run.err).contains("holds no rules"));
+}

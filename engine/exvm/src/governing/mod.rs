@@ -255,6 +255,12 @@ fn pack(chooser: &mut Chooser, given: &Given) -> Result<Pack, Error> {
         Some(source) => source,
         None => resolve(chooser, given)?.source,
     };
+    if exvm_syntax::tokens(&source.text).next().is_none() {
+        return Err(Error::Usage(format!(
+            "{} holds no rules: it is empty, or has only remarks",
+            source.name
+        )));
+    }
     // An AIC or a built-in pack is a schema in its own right, even when it is given as a file.
     let names = crate::library::names_in(&source.text);
     let ad_hoc = !names.iter().any(|name| built_in::find(name).is_some());

@@ -60,3 +60,20 @@ fn quadratic_shapes_take_a_linear_number_of_steps() {
         );
     }
 }
+
+#[test]
+fn a_recursion_that_meets_the_same_aggregates_by_many_paths_is_not_exponential() {
+    let schema = exvm::Schema::from_text(
+        "SCHEMA s; ENTITY node; END_ENTITY;
+         FUNCTION paths(left : SET OF node) : INTEGER;
+           IF SIZEOF(left) = 0 THEN RETURN (1); END_IF;
+           RETURN (paths(left - left[1]) + paths(left - left[1]));
+         END_FUNCTION; END_SCHEMA;",
+    )
+    .unwrap();
+    let data: String = (1..=40).map(|id| format!("#{id}=NODE();")).collect();
+    let answer = schema
+        .query(&model(&data), "paths(node)", &options(true, 100_000))
+        .unwrap();
+    assert_eq!(answer.value, exvm::Value::Integer(1 << 40));
+}

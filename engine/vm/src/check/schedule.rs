@@ -180,7 +180,7 @@ fn rein_in(
             // The limit that the user can raise is the one that the first failure names.
             *fault = first_fault.get_or_insert_with(|| fault.clone()).clone();
             let allowed = &mut machine.budget.allowed;
-            *allowed = (*allowed / 2).max(LEAST_STEPS.min(*allowed));
+            *allowed = (*allowed / 4).max(LEAST_STEPS.min(*allowed));
         }
     }
 }

@@ -34,6 +34,11 @@ pub(crate) fn unit(program: &Program, unit: Unit, optimize: bool) -> Code {
         .map(Unit::from);
     let costly = optimize
         && (variant != Variant::Declared || program.effects_of_routine(id).has(Effects::COSTLY));
+    code.memo_by_contents = costly
+        && declared.kind == RoutineKind::Function
+        && code.fallback.is_none()
+        && variant == Variant::Declared
+        && optimize::recurses_on_aggregates(program.dictionary(), id);
     code.memo = match declared.kind {
         RoutineKind::Constant if declared.parameters == 0 => Memo::Always,
         RoutineKind::Derive => Memo::Derive {

@@ -34,6 +34,38 @@ impl Key {
         }
     }
 
+    /// For aggregates of instances: a 127-bit hash of them all, and the work it took.
+    pub fn of_contents(arguments: &[Value]) -> Option<(Self, usize)> {
+        let mut words: Vec<u32> = Vec::new();
+        for argument in arguments {
+            match argument {
+                Value::Stored(list, ty, Tag::NONE) => words.extend([1, list.0, ty.0]),
+                Value::Aggregate(aggregate, Tag::NONE) if aggregate.low == 1 => {
+                    let members = aggregate.members();
+                    words.extend([
+                        2 + aggregate.kind as u32,
+                        aggregate.declared.0,
+                        members.len() as u32,
+                    ]);
+                    for member in members {
+                        let Value::Instance(instance) = member else {
+                            return None;
+                        };
+                        words.push(*instance);
+                    }
+                }
+                _ => return None,
+            }
+        }
+        let bytes: Vec<[u8; 4]> = words.into_iter().map(u32::to_le_bytes).collect();
+        let hash = xxhash_rust::xxh3::xxh3_128(bytes.as_flattened());
+        // No key of plain arguments has this top bit.
+        Some((
+            Self(hash as u64 | 1 << 63, (hash >> 64) as u64),
+            bytes.len() / 4,
+        ))
+    }
+
     #[inline]
     fn lone_instance(self) -> Option<usize> {
         (self.1 == ABSENT && self.0 >> 32 == 0).then_some(self.0 as usize)

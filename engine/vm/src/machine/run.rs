@@ -479,7 +479,14 @@ impl Machine<'_> {
         to: usize,
     ) -> Option<(Rc<Loaded>, Option<Key>)> {
         let callee = self.load(unit);
-        let key = Key::of(&registers[first..first + callee.code.parameters]);
+        let arguments = &registers[first..first + callee.code.parameters];
+        let mut key = Key::of(arguments);
+        if callee.code.memo_by_contents
+            && let Some((of_contents, steps)) = Key::of_contents(arguments)
+        {
+            key = Some(of_contents);
+            self.budget.steps += steps as u64;
+        }
         let known = key
             .filter(|_| callee.code.memo != Memo::Never)
             .and_then(|key| callee.memo.borrow().get(key));

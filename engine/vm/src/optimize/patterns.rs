@@ -77,6 +77,20 @@ pub(super) fn non_empty(expr: &Expr) -> Option<&Expr> {
     Some(&size.builtin(Builtin::SizeOf).filter(|_| matches)?[0])
 }
 
+/// Whether a function takes only aggregates, and calls itself in more than one place.
+pub(crate) fn recurses_on_aggregates(dictionary: &Dictionary, id: RoutineId) -> bool {
+    let (routine, mut calls) = (&dictionary[id], 0);
+    Stmt::walk_expressions(&routine.body, &mut |node| {
+        calls += usize::from(node.op == Op::Call(id))
+    });
+    let is_aggregate =
+        |parameter: &Variable| matches!(dictionary.base(parameter.ty.base), Type::Aggregate(_));
+    calls > 1
+        && routine.variables[..routine.parameters]
+            .iter()
+            .all(is_aggregate)
+}
+
 /// The variables that running `block` may change.
 pub(crate) fn assigned(block: &[Stmt]) -> Vec<VariableId> {
     let mut variables = Vec::new();
