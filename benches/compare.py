@@ -17,6 +17,7 @@ from shapes import SHAPES
 
 ROOT = Path(__file__).resolve().parent.parent
 MB = 1_000_000
+BUILD = ["cargo", "build", "--release", "-p"]
 Command = list[str | Path]
 
 IFCOPENSHELL = """
@@ -90,7 +91,7 @@ class Bench:
         self.openbim = self.work / "openbim/bin/openbim-ifc"
         self.work.mkdir(parents=True, exist_ok=True)
         if not options.exvm:
-            subprocess.check_call(["cargo", "build", "--release", "-p", "exvm-cli"], cwd=ROOT)
+            subprocess.check_call([*BUILD, "exvm-cli"], cwd=ROOT)
 
     def install_peers(self) -> None:
         if not self.python.exists():
@@ -212,16 +213,26 @@ def alone(bench: Bench) -> None:
         bench.check(renamed[0], renamed[1]), bench.check(originals[0], originals[1])
     )
     ratio_row("as1-oc-214 ×50, every name changed", "as published", ours, theirs, 1.1)
-    query: Command = [
-        bench.exvm,
-        "query",
-        "SIZEOF(advanced_face)",
-        originals[0],
-        "--schema",
-        originals[1],
-    ]
-    [asked] = bench.measure(query)
-    ratio_row("as1-oc-214 ×50, counting faces", "checking it", asked, theirs, 1)
+
+
+PLANES = "SIZEOF(QUERY(f <* advanced_face | 'plane' IN TYPEOF(f.face_geometry)))"
+DOORS = "QUERY(d <* IfcDoor | d.OverallWidth < 0.9)"
+
+
+def queries(bench: Bench) -> None:
+    subprocess.check_call([*BUILD, "exvm-benches", "--example", "reading"], cwd=ROOT)
+    for (title, name, most, schema_name), what, query in [
+        (ASSEMBLY, "plane faces", PLANES),
+        (HOUSE, "narrow doors", DOORS),
+    ]:
+        for times in (1, most):
+            model, schema = bench.enlarged(name, times), bench.schema(schema_name)
+            ours, theirs = bench.measure(
+                [bench.exvm, "query", query, model, "--schema", schema],
+                [ROOT / "target/release/examples/reading", model, schema],
+                runs=20,
+            )
+            ratio_row(f"{title} ×{times}, {what}", "reading it and its schema", ours, theirs, 1)
 
 
 def shapes(bench: Bench) -> None:
@@ -240,7 +251,7 @@ def gigabyte(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, alone, shapes, gigabyte)}
+    parts = {part.__name__: part for part in (peers, alone, queries, shapes, gigabyte)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "parts", nargs="*", help=f"of {', '.join(parts)}; by default all but the last"

@@ -27,8 +27,7 @@ fn source(path: &Path) -> Option<Source> {
 
 /// Imports are the files beside the schema that are named after them.
 fn link(path: &Path, schema: &Source) -> Dictionary {
-    let mut beside =
-        |name: &str, _: &Source, _| source(&path.with_file_name(format!("{name}.exp")));
+    let mut beside = |name: &str, _: &Source| source(&path.with_file_name(format!("{name}.exp")));
     exvm_schema::link(&Request::new(schema.clone()), &mut beside).expect("the schema should link")
 }
 

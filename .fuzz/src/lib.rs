@@ -28,5 +28,5 @@ pub fn link(text: &str) -> Option<Dictionary> {
             ad_hoc: true,
         });
     }
-    exvm_schema::link(&request, &mut |_: &str, _: &Source, _| None).ok()
+    exvm_schema::link(&request, &mut |_: &str, _: &Source| None).ok()
 }

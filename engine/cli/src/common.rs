@@ -92,9 +92,9 @@ impl Common {
 }
 
 /// Reads a file, or standard input for `-`.
-pub fn read_model(path: &Path, options: &Options) -> Result<Model, Error> {
+pub fn read_model(path: &Path, schemas: &SchemaSet, options: &Options) -> Result<Model, Error> {
     match path == Path::new("-") {
         true => Model::from_reader(std::io::stdin().lock(), "-", options),
-        false => Model::from_path_with(path, options),
+        false => schemas.read(path, options),
     }
 }

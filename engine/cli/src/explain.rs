@@ -32,9 +32,9 @@ pub fn run(arguments: &Arguments) -> Result<u8, Error> {
             )));
         }
     };
-    let options = arguments.common.options();
-    let model = read_model(&arguments.file, &options)?;
-    let schema = arguments.common.schemas().for_model(&model)?;
+    let (schemas, options) = (arguments.common.schemas(), arguments.common.options());
+    let model = read_model(&arguments.file, &schemas, &options)?;
+    let schema = schemas.for_model(&model)?;
     let text = schema.explain(&model, instance, rule, &options)?;
     arguments
         .output

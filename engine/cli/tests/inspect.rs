@@ -1,10 +1,15 @@
 //! `exvm schema show`, `lint`, `long-form` and `diagram`, run as a user runs them.
 
+#[path = "../../../tests/corpus.rs"]
+mod find;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::{Value, json};
+
+use crate::find::corpus;
 
 const ZOO: &str = "SCHEMA zoo;
 ENTITY animal SUPERTYPE OF (ONEOF (cat, dog)); END_ENTITY;
@@ -65,19 +70,6 @@ impl Folder {
 
 fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
-}
-
-fn corpus() -> Option<PathBuf> {
-    let folder = repository().join("../shared/corpus");
-    if !folder.is_dir() {
-        assert!(
-            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
-            "the corpus is absent"
-        );
-        eprintln!("skipped: the corpus is absent");
-        return None;
-    }
-    Some(folder)
 }
 
 /// The files of a folder whose names have this start and end.

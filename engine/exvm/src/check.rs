@@ -1,5 +1,6 @@
 //! Runs the checks, and gathers what the reader, the validator and the rules found into a report.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Instant;
 
@@ -65,27 +66,12 @@ impl Schema {
                 .or(finding.line)
         });
 
-        let counts = found.counts.into_iter().map(
-            |(
-                rule,
-                check::Counts {
-                    holds,
-                    violated,
-                    undecided,
-                    not_evaluated,
-                },
-            )| {
-                (
-                    dictionary.rule_id(rule),
-                    RuleCounts {
-                        holds,
-                        violated,
-                        undecided,
-                        not_evaluated,
-                    },
-                )
-            },
-        );
+        let mut totals = BTreeMap::<_, check::Counts>::new();
+        for (rule, counts) in found.counts {
+            // Two schemas may each have an entity of one name.
+            *totals.entry(dictionary.rule_id(rule)).or_default() += counts;
+        }
+        let rules = totals.into_iter().map(|(id, total)| (id, of_counts(total)));
         let profile = found.timings.into_iter().map(
             |exvm_vm::Timing {
                  name,
@@ -107,18 +93,11 @@ impl Schema {
             partial: binding.partial,
             instances: model.len() as u64,
             findings,
+            rules: rules.collect(),
             ignored_rules,
             profile: profile.collect(),
             ..Report::default()
         };
-        for (id, counts) in counts {
-            // Two schemas may each have an entity of one name.
-            let total = report.rules.entry(id).or_default();
-            total.holds += counts.holds;
-            total.violated += counts.violated;
-            total.undecided += counts.undecided;
-            total.not_evaluated += counts.not_evaluated;
-        }
         count_unchecked(&population, &mut report);
         report.falls_short = self.provenance.chosen && report.unchecked_instances > 0;
         explain::quote(&population, &settings, &mut report);
@@ -147,9 +126,7 @@ impl SchemaSet {
     pub fn check_path(&self, path: impl AsRef<Path>, options: &Options) -> Result<Report, Error> {
         let (path, started) = (path.as_ref(), Instant::now());
         threads::run(options, || {
-            let (model, ()) =
-                rayon::join(|| Model::from_path_with(path, options), || self.preload());
-            let model = model?;
+            let model = self.read(path, options)?;
             let report = self.for_model(&model)?.check_here(&model, options)?;
             Ok(Report {
                 elapsed: started.elapsed(),
@@ -163,6 +140,15 @@ impl SchemaSet {
 fn keep_first_doubts(results: &mut Vec<RuleResult>) {
     let mut doubted = rustc_hash::FxHashSet::default();
     results.retain(|result| result.outcome != Outcome::Uncertain || doubted.insert(result.rule));
+}
+
+fn of_counts(counts: check::Counts) -> RuleCounts {
+    RuleCounts {
+        holds: counts.holds,
+        violated: counts.violated,
+        undecided: counts.undecided,
+        not_evaluated: counts.not_evaluated,
+    }
 }
 
 fn of_problem(problem: &exvm_model::Problem) -> Finding {

@@ -26,9 +26,23 @@ impl Model {
     /// As [`from_path`](Self::from_path), with the limits, encoding and threads of `options`.
     pub fn from_path_with(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         let path = path.as_ref();
-        let file = File::open(path).map_err(Error::io(path))?;
-        let size = file.metadata().map_err(Error::io(path))?.len();
+        let (file, size) = open(path)?;
         Self::read(file, size, &path.display().to_string(), options)
+    }
+
+    /// Reads a file, while another thread is given its first bytes.
+    pub(crate) fn from_path_beside(
+        path: &Path,
+        options: &Options,
+        meanwhile: impl FnOnce(&[u8]) + Send,
+    ) -> Result<Self, Error> {
+        const ROOM_FOR_A_HEADER: u64 = 8 << 10;
+        let ((file, size), mut start) = (open(path)?, Vec::new());
+        let started = (&file).take(ROOM_FOR_A_HEADER).read_to_end(&mut start);
+        started.map_err(Error::io(path))?;
+        let name = path.display().to_string();
+        let read = || Self::read(start.chain(file), size, &name, options);
+        threads::run(options, || rayon::join(read, || meanwhile(&start)).0)
     }
 
     /// Reads the bytes of a file.
@@ -97,6 +111,13 @@ impl Model {
             .iter()
             .map(|schema| schema.name.as_str())
     }
+}
+
+/// The file and its size.
+fn open(path: &Path) -> Result<(File, u64), Error> {
+    let file = File::open(path).map_err(Error::io(path))?;
+    let size = file.metadata().map_err(Error::io(path))?.len();
+    Ok((file, size))
 }
 
 impl fmt::Debug for Model {

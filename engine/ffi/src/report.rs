@@ -1,7 +1,7 @@
 use std::ffi::{CString, c_char};
 use std::ptr::null;
 
-use exvm::{Error, Finding, Report, ReportFormat, ReportWriter, Verdict};
+use exvm::{Finding, Report, ReportFormat, Verdict};
 
 use crate::boundary::{ExvmErrorOut, ExvmText, c_string, required};
 use crate::inputs::{ExvmModel, ExvmSchemas};
@@ -107,15 +107,7 @@ pub unsafe extern "C" fn exvm_report_render(
             required(report, "report")?,
             format.get("format")?.parse::<ReportFormat>()?,
         );
-        let written = ReportWriter::new(Vec::new(), format).and_then(|mut writer| {
-            writer.add(&report.report)?;
-            writer.finish()
-        });
-        let bytes = written.map_err(|source| Error::Io {
-            path: "the report".into(),
-            source,
-        })?;
-        Ok(String::from_utf8_lossy(&bytes).into_owned())
+        report.report.render(format)
     })
 }
 

@@ -8,7 +8,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use exvm::{BoundModel, Error, Report, ReportFormat, ReportStyle, ReportWriter, SchemaSet};
+use exvm::{BoundModel, Error, Report, ReportFormat, ReportStyle, SchemaSet};
 use pyo3::prelude::*;
 
 use self::options::Settings;
@@ -215,16 +215,9 @@ fn render(py: Python, entry: &str, format: &str, limit: Option<usize>) -> PyResu
             serde_json::from_str(entry).map_err(|error| Error::Usage(error.to_string()))?;
         let mut style = ReportStyle::from(format.parse::<ReportFormat>()?);
         style.limit = limit;
-        let written = ReportWriter::new(Vec::new(), style).and_then(|mut writer| {
-            writer.add(&report)?;
-            writer.finish()
-        });
-        written.map_err(|source| Error::Io {
-            path: "the report".into(),
-            source,
-        })
+        report.render(style)
     });
-    Ok(String::from_utf8_lossy(&rendered.map_err(raise)?).into_owned())
+    rendered.map_err(raise)
 }
 
 /// The entry of the JSON report for a file that could not be checked.

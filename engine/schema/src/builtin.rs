@@ -7,7 +7,10 @@ macro_rules! builtins {
         pub enum Builtin { $($variant),* }
 
         impl Builtin {
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
+            /// The names of those that text can call.
+            pub fn names<'a>() -> impl Iterator<Item = &'a str> {
+                [$($name),*].into_iter().filter(|name| !name.contains(' '))
+            }
 
             pub fn from_name(lower_case: &str) -> Option<Self> {
                 match lower_case { $($name => Some(Self::$variant),)* _ => None }
@@ -62,4 +65,5 @@ builtins! {
     // No text can call these. They complete the strings that a query computes: see `type_strings`.
     FullTypeName "full type name" 1 STRING,
     FullRole "full role" 1 STRING,
+    NamesBeside "names beside" 2 GENERIC,
 }

@@ -143,36 +143,43 @@ pub struct Counter {
     pub by: Option<Expr>,
 }
 
-impl Stmt {
-    /// The expressions that belong to this statement itself, places included.
-    pub fn expressions(&self) -> Vec<&Expr> {
-        match &self.kind {
+/// The expressions of a statement's `kind`, borrowed as that is.
+macro_rules! expressions_of {
+    ($kind:expr $(, $mutable:tt)?) => {
+        match &$($mutable)? $kind {
             StmtKind::Assign { place, value } => vec![place, value],
             StmtKind::If { condition, .. } => vec![condition],
-            StmtKind::Case {
-                selector, actions, ..
-            } => {
-                let labels = actions.iter().flat_map(|(labels, _)| labels);
+            StmtKind::Case { selector, actions, .. } => {
+                let labels = actions.into_iter().flat_map(|(labels, _)| labels);
                 std::iter::once(selector).chain(labels).collect()
             }
             StmtKind::Repeat(repeat) => {
-                let counter = repeat.counter.iter();
+                let Repeat { counter, while_condition, until_condition, .. } =
+                    &$($mutable)? **repeat;
                 counter
-                    .flat_map(|counter| [&counter.from, &counter.to].into_iter().chain(&counter.by))
-                    .chain(&repeat.while_condition)
-                    .chain(&repeat.until_condition)
+                    .into_iter()
+                    .flat_map(|Counter { from, to, by, .. }| [from, to].into_iter().chain(by))
+                    .chain(while_condition)
+                    .chain(until_condition)
                     .collect()
             }
-            StmtKind::Call { arguments, .. } => arguments.iter().collect(),
-            StmtKind::Insert {
-                list,
-                element,
-                position,
-            } => vec![list, element, position],
+            StmtKind::Call { arguments, .. } => arguments.into_iter().collect(),
+            StmtKind::Insert { list, element, position } => vec![list, element, position],
             StmtKind::Remove { list, position } => vec![list, position],
-            StmtKind::Return(value) => value.iter().collect(),
+            StmtKind::Return(value) => value.into_iter().collect(),
             StmtKind::Escape | StmtKind::Skip => Vec::new(),
         }
+    };
+}
+
+impl Stmt {
+    /// The expressions that belong to this statement itself, places included.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        expressions_of!(self.kind)
+    }
+
+    pub(crate) fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+        expressions_of!(self.kind, mut)
     }
 
     /// The lists of statements directly inside this one.
@@ -198,6 +205,31 @@ impl Stmt {
             visit(statement);
             for inner in statement.blocks() {
                 Self::walk(inner, visit);
+            }
+        }
+    }
+
+    /// As [`walk`](Self::walk).
+    pub(crate) fn walk_mut(block: &mut [Stmt], visit: &mut impl FnMut(&mut Stmt)) {
+        for statement in block {
+            visit(statement);
+            match &mut statement.kind {
+                StmtKind::If {
+                    then, otherwise, ..
+                } => {
+                    Self::walk_mut(then, visit);
+                    Self::walk_mut(otherwise, visit);
+                }
+                StmtKind::Case {
+                    actions, otherwise, ..
+                } => {
+                    for (_, action) in actions {
+                        Self::walk_mut(action, visit);
+                    }
+                    Self::walk_mut(otherwise, visit);
+                }
+                StmtKind::Repeat(repeat) => Self::walk_mut(&mut repeat.body, visit),
+                _ => {}
             }
         }
     }
@@ -242,6 +274,9 @@ pub enum Op {
     Unary(UnaryOp),
     /// (left, right)
     Binary(BinaryOp),
+    /// (left, right): the same, but if one turns out to come from TYPEOF or ROLESOF, the strings of
+    /// the other are first completed. Only queries and ad hoc packs have it.
+    BinaryOnNames(BinaryOp),
     /// (low, item, high)
     Interval {
         low_inclusive: bool,
@@ -283,6 +318,16 @@ pub struct AttributeKey {
     pub name: Symbol,
     /// The first declaration of the attribute, if the owner's static type has it.
     pub root: Option<AttributeId>,
+}
+
+impl Op {
+    /// The operator that is written between two operands.
+    pub fn operator(&self) -> Option<BinaryOp> {
+        match *self {
+            Self::Binary(operator) | Self::BinaryOnNames(operator) => Some(operator),
+            _ => None,
+        }
+    }
 }
 
 impl Expr {

@@ -31,6 +31,7 @@ pub struct Dictionary {
     pub(crate) enumerations_of_item: FxHashMap<Symbol, SmallVec<[DefinedId; 2]>>,
     pub(crate) attributes_named: FxHashMap<Symbol, SmallVec<[AttributeId; 2]>>,
     pub(crate) selects_of_entity: Vec<Vec<DefinedId>>,
+    pub(crate) name_results: crate::resolve::NameResults,
     /// Names whose declaration or import has an error, so that their users get no second one.
     pub(crate) broken: FxHashSet<Symbol>,
 }
@@ -99,6 +100,7 @@ impl Dictionary {
             attributes_named: FxHashMap::default(),
             selects_of_entity: Vec::new(),
             broken: FxHashSet::default(),
+            name_results: Default::default(),
         }
     }
 

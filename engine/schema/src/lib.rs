@@ -22,5 +22,5 @@ pub use exvm_syntax::Span;
 pub use exvm_syntax::ast::{AggregateKind, BinaryOp, InterfaceKind, Logical, UnaryOp};
 pub use ids::*;
 pub use load::{Failure, Finder, Pack, Request, Source, link};
-pub use resolve::QueryParameter;
+pub use resolve::{Naming, QueryParameter};
 pub use visibility::{Role, View};

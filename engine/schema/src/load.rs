@@ -41,13 +41,13 @@ pub struct Pack {
 
 /// Looks for the file that holds an imported schema.
 pub trait Finder {
-    /// `name` is in lower case. `for_pack` says that only a pack needs it.
-    fn find(&mut self, name: &str, importer: &Source, for_pack: bool) -> Option<Source>;
+    /// `name` is in lower case.
+    fn find(&mut self, name: &str, importer: &Source) -> Option<Source>;
 }
 
-impl<F: FnMut(&str, &Source, bool) -> Option<Source>> Finder for F {
-    fn find(&mut self, name: &str, importer: &Source, for_pack: bool) -> Option<Source> {
-        self(name, importer, for_pack)
+impl<F: FnMut(&str, &Source) -> Option<Source>> Finder for F {
+    fn find(&mut self, name: &str, importer: &Source) -> Option<Source> {
+        self(name, importer)
     }
 }
 
@@ -279,9 +279,7 @@ impl Loader {
         let for_pack = purpose != Purpose::Host;
         let holder = match self.position(file, &name) {
             Some(_) => Some(file),
-            None => finder
-                .find(&name, &source, for_pack)
-                .map(|found| self.parse(&found)),
+            None => finder.find(&name, &source).map(|found| self.parse(&found)),
         };
         if let Some(holder) = holder
             && let Some(schema) = self.position(holder, &name)

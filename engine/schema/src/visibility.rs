@@ -75,6 +75,10 @@ impl Dictionary {
                 }
             }
         }
+        // What TYPEOF gives in a script must not depend on which types its functions happen to mention.
+        if self[schema].purpose == (Purpose::Pack { ad_hoc: true }) {
+            return view;
+        }
         for index in explicit..view.items.len() {
             if let Some(named) = view.items[index].named() {
                 view.name(self.origin(named).name, named);

@@ -6,6 +6,7 @@ use exvm_model::{Cell, Keyword, Model, Param, Shape, ShapeState};
 use exvm_schema::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::check::Deferred;
 use crate::program::Class;
 use crate::value::Text;
 use crate::{Layout, Program, Tag, Value};
@@ -85,10 +86,11 @@ pub struct Population {
     pub(crate) partial: bool,
     /// One for each shape of the model, then one for foreign instances.
     pub(crate) forms: Vec<Form>,
-    /// The form of each instance, with [`Self::SPOILED`].
+    /// The form of each instance, with [`Self::SUSPECT`].
     form_of: Vec<u32>,
     /// Parameters that were reported as bad, and so read as `?`.
     spoiled: FxHashSet<(u32, u32)>,
+    deferred: Option<Deferred>,
     /// What each keyword means as an enumeration item, and as the name of a defined type.
     keywords: Vec<(Symbol, Option<DefinedId>)>,
     logicals: Vec<Option<Logical>>,
@@ -100,7 +102,8 @@ pub struct Population {
 }
 
 impl Population {
-    const SPOILED: u32 = 1 << 31;
+    /// A parameter of the instance is bad, or is not yet validated.
+    const SUSPECT: u32 = 1 << 31;
 
     /// Matches instances to entities. Attributes are not yet validated.
     pub(crate) fn bind(program: Arc<Program>, model: Arc<Model>, binding: &Binding) -> Self {
@@ -173,6 +176,7 @@ impl Population {
             logicals: logicals.collect(),
             lost_references: lost_references(&model),
             spoiled: FxHashSet::default(),
+            deferred: None,
             defects: Vec::new(),
             forms,
             form_of,
@@ -193,7 +197,7 @@ impl Population {
 
     #[inline]
     pub(crate) fn form_index(&self, instance: u32) -> u32 {
-        self.form_of[instance as usize] & !Self::SPOILED
+        self.form_of[instance as usize] & !Self::SUSPECT
     }
 
     #[inline]
@@ -235,14 +239,27 @@ impl Population {
     }
 
     pub(crate) fn spoil(&mut self, instance: u32, position: u32) {
-        self.form_of[instance as usize] |= Self::SPOILED;
+        self.form_of[instance as usize] |= Self::SUSPECT;
         self.spoiled.insert((instance, position));
+    }
+
+    pub(crate) fn defer(&mut self, deferred: Deferred) {
+        self.form_of
+            .iter_mut()
+            .for_each(|form| *form |= Self::SUSPECT);
+        self.deferred = Some(deferred);
     }
 
     #[inline]
     pub(crate) fn is_spoiled(&self, instance: u32, position: u32) -> bool {
-        self.form_of[instance as usize] & Self::SPOILED != 0
-            && self.spoiled.contains(&(instance, position))
+        self.form_of[instance as usize] & Self::SUSPECT != 0 && self.is_bad(instance, position)
+    }
+
+    #[inline(never)]
+    fn is_bad(&self, instance: u32, position: u32) -> bool {
+        let deferred = self.deferred.as_ref();
+        (!self.spoiled.is_empty() && self.spoiled.contains(&(instance, position)))
+            || deferred.is_some_and(|deferred| deferred.is_bad(self, instance, position))
     }
 
     pub(crate) fn item(&self, keyword: Keyword) -> Symbol {

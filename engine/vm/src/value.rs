@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use compact_str::CompactString;
 use exvm_model::ListId;
-use exvm_schema::{AggregateKind, DefinedId, Logical, Symbol, TypeId};
+use exvm_schema::{AggregateKind, DefinedId, Logical, Naming, Symbol, TypeId};
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
@@ -88,6 +88,29 @@ impl Value {
 
     pub fn string(text: impl Into<CompactString>) -> Self {
         Self::String(Text::new(text), Tag::NONE)
+    }
+
+    /// The full name of a type or a role.
+    pub fn name(text: impl Into<CompactString>, naming: Naming) -> Self {
+        let text = Text {
+            naming: Some(naming),
+            ..Text::plain(text.into())
+        };
+        Self::String(Rc::new(text), Tag::NONE)
+    }
+
+    /// How it names something, if it is one full name or an aggregate of nothing else.
+    pub(crate) fn naming(&self) -> Option<Naming> {
+        let of_one = |value: &Self| match value {
+            Self::String(text, _) => text.naming,
+            _ => None,
+        };
+        let Self::Aggregate(aggregate, _) = self else {
+            return of_one(self);
+        };
+        let mut namings = aggregate.members().iter().map(of_one);
+        let first = namings.next()??;
+        namings.all(|other| other == Some(first)).then_some(first)
     }
 
     pub fn binary(bits: impl Into<CompactString>) -> Self {
@@ -243,25 +266,30 @@ pub struct Text {
     hash: OnceCell<u64>,
     /// For a constant of the code, a number that no other text of its machine has.
     pub(crate) serial: Option<u32>,
+    /// For the full name of a type or a role. A query completes what it compares with one.
+    naming: Option<Naming>,
 }
 
 impl Text {
-    pub(crate) fn new(text: impl Into<CompactString>) -> Rc<Self> {
-        let text: CompactString = text.into();
-        Rc::new(Self {
+    #[inline]
+    fn plain(text: CompactString) -> Self {
+        Self {
             ascii: text.is_ascii(),
             text,
             hash: OnceCell::new(),
             serial: None,
-        })
+            naming: None,
+        }
+    }
+
+    pub(crate) fn new(text: impl Into<CompactString>) -> Rc<Self> {
+        Rc::new(Self::plain(text.into()))
     }
 
     pub(crate) fn constant(text: &str, serial: u32) -> Rc<Self> {
         Rc::new(Self {
-            ascii: text.is_ascii(),
-            text: text.into(),
-            hash: OnceCell::new(),
             serial: Some(serial),
+            ..Self::plain(text.into())
         })
     }
 

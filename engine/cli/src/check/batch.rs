@@ -23,12 +23,6 @@ pub fn check(
     options: &Options,
     mut done: impl FnMut(&Path, Result<Report, Error>) -> ControlFlow<()>,
 ) {
-    if let [Input { path, error: None }] = &inputs[..]
-        && path != Path::new("-")
-    {
-        let _ = done(path, schemas.check_path(path, options));
-        return;
-    }
     let window = match options.jobs {
         0 => thread::available_parallelism().map_or(1, usize::from) * 2,
         1 => 1,
@@ -76,11 +70,9 @@ pub fn check(
     });
 }
 
-/// The schema is picked off the engine's threads: one of those that waits while it holds the set's
-/// lock may take up another file, and then wait for itself.
 fn check_one(path: &Path, schemas: &SchemaSet, options: &Options) -> Result<Report, Error> {
     let started = Instant::now();
-    let model = read_model(path, options)?;
+    let model = read_model(path, schemas, options)?;
     let mut report = schemas.for_model(&model)?.check_with(&model, options)?;
     report.elapsed = started.elapsed();
     Ok(report)

@@ -92,13 +92,7 @@ pub fn open(
     let Some(path) = path else {
         return schemas.load()?.bind(None, options);
     };
-    let model = std::thread::scope(|scope| {
-        if common.schema.iter().any(|given| !Path::new(given).is_dir()) {
-            // The set keeps what it loads, and any error comes again below.
-            scope.spawn(|| drop(schemas.load()));
-        }
-        read_model(path, options)
-    })?;
+    let model = read_model(path, schemas, options)?;
     match schemas.for_model(&model) {
         Err(Error::NoSchema(_)) if common.schema.is_empty() && common.rules.is_empty() => {
             BoundModel::without_schema(&model, options)

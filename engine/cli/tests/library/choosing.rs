@@ -278,3 +278,19 @@ fn a_published_edition_comes_before_a_namesake_that_is_none() {
         }
     }
 }
+
+/// The schema is loaded ahead from the first 8 KiB, which may end anywhere in the header.
+#[test]
+fn a_long_header_does_not_change_the_choice() {
+    let user = user_with_editions();
+    user.succeed(&["schema", "add", "editions"]);
+    let text = model("'SHOP { 1 3 99 1 }'", SHELF);
+    let name = text.find("SHOP").unwrap();
+    for cut in (name - 20..name + 40).step_by(3) {
+        let padding = " ".repeat(8192 - cut);
+        let padded = text.replace("HEADER;", &format!("HEADER;{padding}"));
+        user.write("model.stp", padded);
+        let (code, reports) = user.check_files(&["model.stp"]);
+        assert_eq!((code, &reports[0]["instances"]), (0, &1.into()), "{cut}");
+    }
+}

@@ -3,6 +3,8 @@
 mod choosing;
 mod faults;
 mod fetching;
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod published;
 mod server;
 mod short_names;

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Output};
 
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
+
+pub use crate::find::corpus;
 
 pub const SHOP: &str =
     "SCHEMA shop; ENTITY shelf; width : REAL; WHERE wide : width > 0.0; END_ENTITY; END_SCHEMA;";
@@ -50,18 +52,6 @@ pub fn model(schemas: &str, data: &str) -> String {
         "ISO-10303-21;\nHEADER;\nFILE_DESCRIPTION((''),'2;1');\nFILE_NAME('','2020-01-01T00:00:00',(''),(''),'','','');\n\
          FILE_SCHEMA(({schemas}));\nENDSEC;\nDATA;\n{data}\nENDSEC;\nEND-ISO-10303-21;\n"
     )
-}
-
-pub fn corpus() -> Option<PathBuf> {
-    let corpus = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus");
-    if !corpus.is_dir() {
-        assert!(
-            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
-            "there is no corpus"
-        );
-        eprintln!("skipped: there is no corpus");
-    }
-    corpus.canonicalize().ok()
 }
 
 #[track_caller]

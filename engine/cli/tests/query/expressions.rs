@@ -156,3 +156,26 @@ fn bad_values_cause_a_warning() {
     let run = folder.shop(&["query", "#1.name"]);
     assert!(run.err.contains("1 syntax error"), "{run:?}");
 }
+
+#[test]
+fn every_kind_of_bad_value_is_missing_and_only_one_that_is_read_is_warned_of() {
+    const ROW: &str = "ENTITY row; count : INTEGER; cells : LIST [1:count] OF INTEGER;
+        code : STRING(2); next : OPTIONAL row; END_ENTITY; ENTITY other; END_ENTITY;";
+    let folder = Folder::new();
+    let data = "#1=ROW(2,(1,2),'ab',#2);#2=ROW(1,(1,2),'abc',#9);#3=ROW(1,(),7,#4);#4=OTHER();";
+    folder.write("shop.stp", model("SHOP", data));
+    // A defined type with a computed bound has everything validated at the start.
+    for more in ["", "TYPE few = LIST [0:SIZEOF([1])] OF INTEGER; END_TYPE;"] {
+        folder.write("shop.exp", format!("SCHEMA shop; {ROW} {more} END_SCHEMA;"));
+        for attribute in ["cells", "code", "next"] {
+            let all = format!("QUERY(r <* row | EXISTS(r.{attribute}))");
+            let run = folder.shop(&["query", &all]);
+            assert_eq!(run.out, "#1\n", "{attribute}");
+            assert!(run.err.contains(&format!("row.{attribute},")), "{run:?}");
+            let good = folder.shop(&["query", &format!("EXISTS(#1.{attribute})")]);
+            assert_eq!(good.clean(), "TRUE\n");
+        }
+        let users = "[SIZEOF(USEDIN(#2, 'row.next')), SIZEOF(USEDIN(#4, ''))]";
+        assert_eq!(folder.shop(&["query", users]).out, "1\n0\n");
+    }
+}

@@ -2,6 +2,8 @@
 
 mod counts;
 mod expressions;
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod formats;
 mod library;
 mod manual;
@@ -11,3 +13,4 @@ mod scripts;
 mod support;
 #[cfg(unix)]
 mod terminal;
+mod type_names;

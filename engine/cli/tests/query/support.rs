@@ -4,6 +4,8 @@ use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
+pub use crate::find::corpus;
+
 pub const SHOP: &str = "SCHEMA shop;
 TYPE finish = ENUMERATION OF (oak, steel); END_TYPE;
 TYPE size = REAL; END_TYPE;
@@ -33,16 +35,6 @@ pub fn model(schema: &str, data: &str) -> String {
 
 pub fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
-}
-
-pub fn corpus() -> Option<PathBuf> {
-    let path = root().join("../shared/corpus");
-    if !path.is_dir() {
-        let required = std::env::var_os("EXVM_REQUIRE_CORPUS").is_some();
-        assert!(!required, "the corpus is missing");
-        eprintln!("skipped: the corpus is missing");
-    }
-    path.is_dir().then_some(path)
 }
 
 #[derive(Debug)]

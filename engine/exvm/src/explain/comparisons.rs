@@ -25,7 +25,7 @@ pub(super) struct Comparison<'p> {
 
 impl<'p> Comparison<'p> {
     pub fn of(expr: &'p Expr) -> Option<Self> {
-        let (&Op::Binary(operator), [left, right]) = (&expr.op, &*expr.args) else {
+        let (Some(operator), [left, right]) = (expr.op.operator(), &*expr.args) else {
             return None;
         };
         let is_ordered = matches!(
@@ -116,9 +116,10 @@ impl<'p> Inquiry<'p> {
                 .or_else(|| Some(self.compare(goal, left, demand, right)?.into()));
         }
         let reason = match (&goal.expr.op, &*goal.expr.args) {
-            (&Op::Binary(operator @ (In | Like)), [left, right]) => {
-                self.compare(goal, left, operator, right)
-            }
+            (
+                &Op::Binary(operator @ (In | Like)) | &Op::BinaryOnNames(operator @ In),
+                [left, right],
+            ) => self.compare(goal, left, operator, right),
             (Op::Builtin(Builtin::Exists), [operand]) => self.existence(goal, operand),
             (
                 &Op::Interval {

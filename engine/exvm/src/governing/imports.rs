@@ -54,7 +54,7 @@ impl Imports<'_> {
 }
 
 impl Finder for Imports<'_> {
-    fn find(&mut self, name: &str, importer: &Source, _for_pack: bool) -> Option<Source> {
+    fn find(&mut self, name: &str, importer: &Source) -> Option<Source> {
         // Built-in schemas rely on each other's helper functions.
         if built_in::is_built_in(importer) {
             return built_in::find(name);

@@ -124,8 +124,13 @@ impl SchemaSet {
         self.governing(Some(Wanted::by(model)))
     }
 
-    /// Starts loading a schema that does not depend on the model, while that is being read.
-    pub(crate) fn preload(&self) {
+    /// Reads a file, and meanwhile loads the schema that [`for_model`](Self::for_model) will give for it.
+    pub fn read(&self, path: impl AsRef<Path>, options: &Options) -> Result<Model, Error> {
+        Model::from_path_beside(path.as_ref(), options, |start| self.preload(start, options))
+    }
+
+    /// Any error comes again when the schema is asked for.
+    fn preload(&self, start_of_file: &[u8], options: &Options) {
         let is_fixed = self.first().is_some_and(|first| match first {
             // A name may stand for several editions.
             Given::Spec(spec) => {
@@ -134,8 +139,12 @@ impl SchemaSet {
             Given::Text(_) => true,
         });
         if is_fixed {
-            // Any error comes again when the schema is asked for.
             let _ = self.load();
+        } else if !self.fetch // A download that fails must not be waited for twice.
+            && let Ok(start) = Model::parse(start_of_file.to_vec(), "", options)
+            && start.schema_names().next().is_some()
+        {
+            let _ = self.for_model(&start);
         }
     }
 

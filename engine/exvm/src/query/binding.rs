@@ -4,11 +4,11 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use exvm_schema::{Diagnostic, Pack, Request, Routine, Source};
+use exvm_schema::{Diagnostic, Pack, Request, Source};
 use exvm_vm::{Machine, Population, Settings};
 
 use super::unknown;
-use crate::{Error, Model, Options, Schema, built_in, threads};
+use crate::{Error, Model, Options, Schema, built_in, governing, threads};
 
 const EMPTY_MODEL: &str = "ISO-10303-21;HEADER;FILE_DESCRIPTION((''),'2;1');\
     FILE_NAME('','',(''),(''),'','','');FILE_SCHEMA(('NONE'));ENDSEC;DATA;ENDSEC;END-ISO-10303-21;";
@@ -49,7 +49,6 @@ struct Shared {
     doubts: Vec<String>,
     /// What an answer warns of if it met something unknown.
     gaps: String,
-    bad_values: unknown::BadValues,
 }
 
 impl Schema {
@@ -78,7 +77,7 @@ fn with_pack(schema: &Schema, source: Source, options: &Options) -> Result<Schem
         ad_hoc: true,
     });
     let dictionary = schema.dictionary();
-    let mut finder = |name: &str, importer: &Source, _| {
+    let mut finder = |name: &str, importer: &Source| {
         let mut known = dictionary.schemas.iter();
         let known = known.find(|schema| dictionary.name(schema.name) == name);
         (known.map(|schema| dictionary[schema.source].clone()))
@@ -104,11 +103,15 @@ fn beside(importer: &Source, name: &str) -> Option<Source> {
 
 impl BoundModel {
     fn new(schema: Schema, model: Model, untyped: bool, options: &Options) -> Result<Self, Error> {
-        let (population, _) = schema.populate(&model, options)?;
+        let (binding, settings) = (governing::binding(&schema, &model), options.settings());
+        let (program, inner) = (schema.program.clone(), model.inner.clone());
+        let population = Population::for_queries(program, inner, &binding, &settings);
+        if options.control.is_cancelled() {
+            return Err(Error::Cancelled);
+        }
         let shared = Shared {
             doubts: unknown::doubts(&population, untyped),
             gaps: unknown::gaps(&population),
-            bad_values: unknown::BadValues::of(&population, untyped),
             schema,
             model,
             population,
@@ -117,7 +120,7 @@ impl BoundModel {
         Ok(Self {
             shared: Arc::new(shared),
             options: options.clone(),
-            settings: options.settings(),
+            settings,
         })
     }
 
@@ -126,7 +129,7 @@ impl BoundModel {
     pub fn without_schema(model: &Model, options: &Options) -> Result<Self, Error> {
         threads::run(options, || {
             let request = Request::new(unknown::schema_of(model));
-            let schema = Schema::link(request, &mut |_: &str, _: &Source, _| None, options)?;
+            let schema = Schema::link(request, &mut |_: &str, _: &Source| None, options)?;
             Self::new(schema, model.clone(), true, options)
         })
     }
@@ -174,10 +177,10 @@ impl BoundModel {
         Machine::new(self.population(), &self.settings)
     }
 
-    pub(super) fn warnings(&self, ran: &[&Routine], tainted: bool) -> Vec<String> {
+    pub(super) fn warnings(&self, machine: &Machine, tainted: bool) -> Vec<String> {
         let shared = &self.shared;
         let mut warnings = shared.doubts.clone();
-        warnings.extend(shared.bad_values.warning(self.schema().dictionary(), ran));
+        warnings.extend(unknown::bad_values(machine, shared.untyped));
         warnings.extend(tainted.then(|| shared.gaps.clone()));
         warnings
     }

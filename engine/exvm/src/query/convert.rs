@@ -1,6 +1,6 @@
 //! Between the machine's values, which share their parts, and the host's, which own them.
 
-use exvm_schema::{AggregateKind, Dictionary, Item, Logical, QueryParameter, Static};
+use exvm_schema::{AggregateKind, Dictionary, Item, Logical, Naming, QueryParameter, Static};
 use exvm_vm::{Fault, Machine, Settings, Tag, Value as Inner};
 
 use super::{Aggregation, Constructed, Value};
@@ -124,7 +124,16 @@ fn import_at(machine: &mut Machine, value: &Value, depth: usize) -> Result<Inner
         Value::Integer(number) => Inner::integer(*number),
         Value::Real(number) if number.is_finite() => Inner::real(*number),
         Value::Real(number) => return refuse(format!("{number} is not a REAL")),
-        Value::String(text) => Inner::string(text.as_str()),
+        // A result of TYPEOF or ROLESOF may be coming back. A word such as LIST could be anything.
+        Value::String(text) => match dictionary.naming_of(text) {
+            Some(naming) if text.contains('.') => Inner::name(text.as_str(), naming),
+            _ => Inner::string(text.as_str()),
+        },
+        Value::Aggregate(Aggregation::Set, members)
+            if let Some(names) = type_names(dictionary, members) =>
+        {
+            Inner::aggregate(AggregateKind::Set, names)
+        }
         Value::Binary(bits) if bits.bytes().all(|bit| matches!(bit, b'0' | b'1')) => {
             Inner::binary(bits.as_str())
         }
@@ -167,6 +176,17 @@ fn import_at(machine: &mut Machine, value: &Value, depth: usize) -> Result<Inner
             super::call(machine, &routine, &arguments)?
         }
     })
+}
+
+/// The members, if each is a name that TYPEOF gives.
+fn type_names(dictionary: &Dictionary, members: &[Value]) -> Option<Vec<Inner>> {
+    let name = |member: &Value| match member {
+        Value::String(text) if dictionary.naming_of(text) == Some(Naming::TypeOf) => {
+            Some(Inner::name(text.as_str(), Naming::TypeOf))
+        }
+        _ => None,
+    };
+    members.iter().map(name).collect()
 }
 
 /// The expression `a(p0, p1) || b(p2)` that makes an instance again, and its arguments.

@@ -46,7 +46,7 @@ impl BoundModel {
                     other => matches!(other, Item::Entity(_)),
                 });
                 let declared = declared.map(|&item| dictionary.spelling(dictionary.origin(item)));
-                let builtins = Builtin::ALL.iter().map(|f| f.name().to_ascii_uppercase());
+                let builtins = Builtin::names().map(str::to_ascii_uppercase);
                 let names = declared.chain(WORDS).map(str::to_owned);
                 names.chain(builtins).collect()
             }

@@ -125,7 +125,7 @@ impl BoundModel {
         let entity = (dictionary.entity_of(ty)).or(dictionary.entity_of(dictionary.element_of(ty)));
         Ok(Answer {
             value: Export::new(&self.settings).value(machine, value)?,
-            warnings: self.warnings(&[routine], machine.was_tainted()),
+            warnings: self.warnings(machine, machine.was_tainted()),
             entity: entity.map(|entity| dictionary.name(dictionary[entity].origin.name).to_owned()),
         })
     }

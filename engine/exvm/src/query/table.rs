@@ -96,9 +96,7 @@ impl BoundModel {
             }
         }
         let mut warnings = answer.warnings.clone();
-        let more = self
-            .warnings(&Vec::from_iter(&routines), tainted)
-            .into_iter();
+        let more = self.warnings(&machine, tainted).into_iter();
         warnings.extend(more.filter(|warning| !answer.warnings.contains(warning)));
         Ok(Table {
             columns: columns.into_iter().map(str::to_owned).collect(),

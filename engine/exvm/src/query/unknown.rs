@@ -4,12 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use exvm_model::{Param, ProblemKind, Severity, ShapeState};
-use exvm_schema::{
-    Attribute, AttributeId, AttributeKind, Dictionary, Op, Routine, Source, Stmt, StmtKind,
-};
-use exvm_vm::check::DefectKind;
-use exvm_vm::{Population, Standing};
-use rustc_hash::FxHashSet;
+use exvm_schema::{Attribute, Dictionary, Source};
+use exvm_vm::{Machine, Population, Standing};
 
 use super::is_identifier;
 use crate::{Model, Schema, governing};
@@ -123,65 +119,31 @@ pub(super) fn doubts(population: &Population, untyped: bool) -> Vec<String> {
     doubts
 }
 
-/// The attributes that some instance gives a bad value, which is read as `?`.
-pub(super) struct BadValues(BTreeSet<AttributeId>);
-
-impl BadValues {
-    pub fn of(population: &Population, untyped: bool) -> Self {
-        let defects = population
-            .defects()
-            .iter()
-            .filter(|defect| match defect.kind {
-                // Without a schema, `*` cannot be told from a fault.
-                DefectKind::Attribute => !untyped,
-                other => other == DefectKind::Reference,
-            });
-        Self(defects.filter_map(|defect| defect.attribute).collect())
-    }
-
-    /// A warning, if one of them is named by `routines`, or by what they call or derive.
-    pub fn warning(&self, dictionary: &Dictionary, routines: &[&Routine]) -> Option<String> {
-        const SHOWN: usize = 3;
-        self.0.first()?;
-        let (mut pending, mut seen) = (routines.to_vec(), FxHashSet::default());
-        let mut read = FxHashSet::default();
-        while let Some(routine) = pending.pop() {
-            let mut called = Vec::new();
-            Stmt::walk(&routine.body, &mut |statement| {
-                if let StmtKind::Call { procedure, .. } = statement.kind {
-                    called.push(procedure);
-                }
-            });
-            Stmt::walk_expressions(&routine.body, &mut |expr| match expr.op {
-                Op::Call(callee) | Op::Constant(callee) => called.push(callee),
-                Op::Attribute(key) => {
-                    for &id in dictionary.attributes_named(key.name) {
-                        let Attribute { root, kind, .. } = dictionary[id];
-                        match kind {
-                            _ if key.root.is_some_and(|known| known != root) => {}
-                            AttributeKind::Derived(derivation) => called.push(derivation),
-                            _ => _ = read.insert(root),
-                        }
-                    }
-                }
-                _ => {}
-            });
-            called.retain(|&callee| seen.insert(callee));
-            pending.extend(called.into_iter().map(|callee| &dictionary[callee]));
-        }
-        let name = |&id: &AttributeId| {
-            let Attribute { entity, origin, .. } = dictionary[id];
-            let entity = dictionary.spelling(dictionary[entity].origin);
-            format!("{entity}.{}", dictionary.spelling(origin))
-        };
-        let names = self.0.iter().filter(|id| read.contains(id)).map(name);
-        let names = Vec::from_iter(names.take(SHOWN)).join(", ");
-        (!names.is_empty()).then(|| {
-            format!(
-                "the file has bad values of {names}, which are read as `?`; `exvm check` lists them"
-            )
-        })
-    }
+/// A warning, if the machine has read a bad value as `?`.
+pub(super) fn bad_values(machine: &Machine, untyped: bool) -> Option<String> {
+    const SHOWN: usize = 3;
+    let population = machine.population();
+    let (model, dictionary) = (population.model(), population.program().dictionary());
+    let attribute = |(instance, position): (u32, u32)| {
+        let param = model.get(model.params(instance)[position as usize]);
+        // Without a schema, `*` cannot be told from a fault.
+        let is_excused = untyped && matches!(param, Param::Derived);
+        population
+            .attribute_at(instance, position)
+            .filter(|_| !is_excused)
+    };
+    let attributes: BTreeSet<_> = machine.bad_values_read().filter_map(attribute).collect();
+    let names = attributes.into_iter().take(SHOWN).map(|id| {
+        let Attribute { entity, origin, .. } = dictionary[id];
+        let entity = dictionary.spelling(dictionary[entity].origin);
+        format!("{entity}.{}", dictionary.spelling(origin))
+    });
+    let names = Vec::from_iter(names).join(", ");
+    (!names.is_empty()).then(|| {
+        format!(
+            "the file has bad values of {names}, which are read as `?`; `exvm check` lists them"
+        )
+    })
 }
 
 /// What puts an answer in doubt if its evaluation was tainted.

@@ -126,6 +126,18 @@ impl<W: Write> ReportWriter<W> {
     }
 }
 
+impl Report {
+    /// A whole document that holds this report alone.
+    pub fn render(&self, style: impl Into<ReportStyle>) -> Result<String, Error> {
+        let written = ReportWriter::new(Vec::new(), style).and_then(|mut writer| {
+            writer.add(self)?;
+            writer.finish()
+        });
+        let bytes = written.map_err(Error::io("the report"))?;
+        Ok(String::from_utf8_lossy(&bytes).into_owned())
+    }
+}
+
 impl<W: Write> fmt::Debug for ReportWriter<W> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.debug_struct("ReportWriter").finish_non_exhaustive()

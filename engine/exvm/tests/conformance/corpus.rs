@@ -3,21 +3,8 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+pub use crate::find::corpus as root;
 use crate::repository;
-
-/// `None`, having said so, when there is no corpus and none is required.
-pub fn root() -> Option<PathBuf> {
-    let root = repository().join("../shared/corpus");
-    if root.is_dir() {
-        return Some(root);
-    }
-    let required = std::env::var_os("EXVM_REQUIRE_CORPUS").is_some();
-    assert!(!required, "there is no corpus at {}", root.display());
-    // Written past the harness, which hides what a passing test prints.
-    let notice = b"skipped: there is no corpus at ../shared/corpus\n";
-    std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
-    None
-}
 
 pub fn read_text(path: &Path) -> String {
     let bytes = std::fs::read(path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));

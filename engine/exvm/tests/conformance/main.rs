@@ -3,6 +3,8 @@
 mod case;
 mod cases;
 mod corpus;
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod peers;
 mod schemas;
 mod verdicts;

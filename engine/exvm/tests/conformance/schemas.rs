@@ -57,7 +57,7 @@ fn link_and_compile(files: &[&File], library: &[&File]) -> Faults {
         name: "everything".into(),
         text: format!("SCHEMA everything; {imports} END_SCHEMA;").into(),
     });
-    let mut find = |name: &str, _: &Source, _| holders.get(name).map(|&source| source.clone());
+    let mut find = |name: &str, _: &Source| holders.get(name).map(|&source| source.clone());
     let mut faults = Faults::new();
     match exvm_schema::link(&request, &mut find) {
         Ok(dictionary) => {

@@ -27,7 +27,7 @@ const OWN_SCHEMAS: [(&str, &str); 12] = [
     ("", "../smrl/aic_geometrically_bounded_2d_wireframe"),
 ];
 
-/// Plain bytecode is too slow for larger files.
+/// On larger files plain bytecode is too slow to finish every rule.
 const MOST_INSTANCES_WHEN_PLAIN: usize = 1500;
 
 /// Values that the tests share, each made once.
@@ -98,25 +98,34 @@ fn every_rule_is_evaluated_on_real_files() {
 }
 
 #[test]
-fn plain_bytecode_finds_the_same_on_real_files() {
+fn plain_bytecode_finds_the_same_wherever_it_finishes() {
     let Some(root) = corpus::root() else { return };
-    let mut plain = Options::default();
-    plain.optimize = false;
-    let mut failures = Vec::new();
+    let (mut agreeing, mut unfinished) = (0, 0);
     for file in real_files(&root) {
         let model = Model::from_path(root.join(&file)).unwrap();
-        if model.len() <= MOST_INSTANCES_WHEN_PLAIN {
-            let (optimised, schema) = &*check(&root, &file, None);
-            let report = load(&root, schema).check_with(&model, &plain).unwrap();
-            for (rule, counts) in &report.rules {
-                let other = optimised.rules.get(rule);
-                if other != Some(counts) {
-                    failures.push(format!("{file}: {rule}: {counts:?}, optimised {other:?}"));
-                }
-            }
-        }
+        let is_large = model.len() > MOST_INSTANCES_WHEN_PLAIN;
+        let mut options = Options::default();
+        options.optimize = false;
+        options.limits.steps = is_large.then_some(3_000_000);
+        let (optimised, schema) = &*check(&root, &file, None);
+        let plain = load(&root, schema).check_with(&model, &options).unwrap();
+
+        let stopped: BTreeSet<&String> = (plain.findings.iter())
+            .filter(|finding| is_large && finding.message.contains("--max-steps"))
+            .filter_map(|finding| finding.rule.as_ref())
+            .collect();
+        let [expected, found] = [&plain, optimised].map(|report| {
+            let findings = (report.findings.iter())
+                .map(|finding| (finding.kind, finding.rule.as_ref(), finding.instance))
+                .filter(|(_, rule, _)| rule.is_none_or(|rule| !stopped.contains(rule)));
+            let counts = (report.rules.iter()).filter(|(rule, _)| !stopped.contains(rule));
+            (Vec::from_iter(findings), Vec::from_iter(counts))
+        });
+        assert_eq!(found, expected, "{file}");
+        agreeing += found.1.len();
+        unfinished += stopped.len();
     }
-    assert_none(&failures);
+    assert!(unfinished * 50 < agreeing, "{unfinished} to {agreeing}");
 }
 
 /// The number of differences by peer, file, subject, and who alone makes the claim.

@@ -107,14 +107,10 @@ fn built_in_schemas_name_the_culprit() {
 
 #[test]
 fn published_listings_name_the_culprit() {
-    let library = repository().join("../shared/corpus/schemas/smrl");
-    if !library.is_dir() {
-        assert!(
-            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
-            "there is no corpus"
-        );
-        return eprintln!("skipped: there is no corpus at ../shared/corpus");
-    }
+    let Some(corpus) = crate::find::corpus() else {
+        return;
+    };
+    let library = corpus.join("schemas/smrl");
     let (cases, mut wrong, mut count) = (cases(), Vec::new(), 0);
     let parts: BTreeSet<&String> = cases
         .iter()

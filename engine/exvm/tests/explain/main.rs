@@ -2,6 +2,8 @@
 
 mod aics;
 mod causes;
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod scale;
 mod tree;
 

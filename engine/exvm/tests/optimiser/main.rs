@@ -1,12 +1,14 @@
 //! Optimised bytecode gives what plain bytecode gives, and is chosen by the shape of the code alone.
 
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod growth;
+mod published;
 mod random;
-mod real_files;
-
-use std::path::{Path, PathBuf};
 
 use exvm::{Model, Options, Schema};
+
+use crate::find::corpus;
 
 fn graph_schema() -> Schema {
     Schema::from_text(include_str!("graph.exp")).unwrap()
@@ -25,18 +27,4 @@ fn options(optimize: bool, steps: u64) -> Options {
     options.optimize = optimize;
     options.limits.steps = Some(steps);
     options
-}
-
-fn corpus() -> Option<PathBuf> {
-    let corpus = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus");
-    if corpus.is_dir() {
-        return Some(corpus);
-    }
-    assert!(
-        std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
-        "no corpus at {}",
-        corpus.display()
-    );
-    eprintln!("skipped: there is no corpus at ../shared/corpus");
-    None
 }

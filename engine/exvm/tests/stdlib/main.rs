@@ -3,6 +3,8 @@
 mod chains;
 mod declarations;
 mod derived;
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod instances;
 mod mutation;
 mod real_files;

@@ -4,22 +4,11 @@ use std::path::{Path, PathBuf};
 
 use exvm::{Kind, Report};
 
+pub use crate::find::corpus;
 use crate::instances::Instances;
 
 pub fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
-}
-
-/// The corpus, or `None` if the test should be skipped.
-pub fn corpus() -> Option<PathBuf> {
-    let path = repository().join("../shared/corpus");
-    if path.is_dir() {
-        return Some(path);
-    }
-    let required = std::env::var_os("EXVM_REQUIRE_CORPUS").is_some();
-    assert!(!required, "no corpus at {}", path.display());
-    eprintln!("skipped: no corpus at {}", path.display());
-    None
 }
 
 /// Some files of the corpus are not UTF-8, outside anything that these tests read.

@@ -21,7 +21,7 @@ impl Flow<'_> {
                 self.group(expr, &value, *entity)
             }
             (Op::Query(_), _) => self.query(expr, false, state),
-            (Op::Binary(operator), [left, right]) => {
+            (Op::Binary(operator) | Op::BinaryOnNames(operator), [left, right]) => {
                 self.binary(expr, *operator, left, right, state)
             }
             _ => {

@@ -1,5 +1,7 @@
-#[cfg(feature = "diagram")]
 mod diagram;
+#[cfg(feature = "diagram")]
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod lint;
 mod long_form;
 mod published;
@@ -13,7 +15,7 @@ fn linked(text: &str) -> Dictionary {
         name: "test.exp".into(),
         text: text.into(),
     };
-    let mut nothing = |_: &str, _: &Source, _: bool| None;
+    let mut nothing = |_: &str, _: &Source| None;
     link(&Request::new(source), &mut nothing)
         .unwrap_or_else(|failure| panic!("{:?} in\n{text}", failure.errors))
 }

@@ -6,19 +6,7 @@ use exvm_inspect::lint::{Finding, lint};
 use exvm_schema::{Dictionary, Request, Source, link};
 
 use crate::assert_has;
-
-fn corpus() -> Option<PathBuf> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus/schemas");
-    if !folder.is_dir() {
-        assert!(
-            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
-            "the corpus is absent"
-        );
-        eprintln!("skipped: the corpus is absent");
-        return None;
-    }
-    Some(folder)
-}
+use crate::find::corpus;
 
 fn read(path: &Path) -> Option<Source> {
     let text = String::from_utf8_lossy(&std::fs::read(path).ok()?).into();
@@ -29,8 +17,7 @@ fn read(path: &Path) -> Option<Source> {
 }
 
 fn load(corpus: &Path, file: &str) -> Dictionary {
-    let mut finder =
-        |name: &str, _: &Source, _: bool| read(&corpus.join(format!("smrl/{name}.exp")));
+    let mut finder = |name: &str, _: &Source| read(&corpus.join(format!("smrl/{name}.exp")));
     link(
         &Request::new(read(&corpus.join(file)).unwrap()),
         &mut finder,
@@ -41,6 +28,7 @@ fn load(corpus: &Path, file: &str) -> Dictionary {
 #[test]
 fn the_errata_of_part_509() {
     let Some(corpus) = corpus() else { return };
+    let corpus = corpus.join("schemas");
     for file in ["by-part/10303-509.exp", "smrl/aic_manifold_surface.exp"] {
         let found = lint(&load(&corpus, file));
         let summary = |finding: &Finding| {

@@ -5,15 +5,10 @@ use exvm_model::{ProblemKind, ReadOptions, Severity, read_in_chunks};
 use crate::support::*;
 
 fn files(folder: &str) -> Vec<PathBuf> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus");
-    let Ok(entries) = root.join(folder).read_dir() else {
-        assert!(
-            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
-            "the corpus is missing"
-        );
-        eprintln!("skipped: the corpus is missing");
+    let Some(root) = crate::find::corpus() else {
         return Vec::new();
     };
+    let entries = root.join(folder).read_dir().unwrap();
     let paths = entries.map(|entry| entry.unwrap().path());
     paths
         .filter(|path| !path.ends_with("SOURCES.tsv"))

@@ -2,6 +2,8 @@
 
 mod broken;
 mod corpus;
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod header;
 mod input;
 mod properties;

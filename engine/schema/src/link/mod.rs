@@ -182,38 +182,55 @@ impl<'a> Linker<'a> {
     }
 
     fn resolve_bodies(&mut self) {
-        for job in std::mem::take(&mut self.jobs) {
-            let routine = &mut self.dictionary.routines[job.routine.index()];
-            let variables = std::mem::take(&mut routine.variables);
-            // A recursive call looks at the routine's parameters while it is being resolved.
-            if matches!(job.text, Text::Algorithm(_)) {
-                routine.variables.clone_from(&variables);
-            }
-            let (kind, parameters) = (routine.kind, routine.parameters);
-            let unit = &self.units[job.context.schema.index()];
-            let setting = Setting {
-                text: unit.text,
-                context: Some(job.context),
-                blocks: &self.blocks,
-                extents: &job.extents,
-                kind,
-            };
-            let mut resolver =
-                Resolver::new(&self.dictionary, setting, variables, &mut self.diagnostics);
-            let body = match job.text {
-                Text::Expression(expr) => vec![resolver.returning(expr)],
-                Text::Algorithm(algorithm) => resolver.algorithm(algorithm, parameters),
-                Text::UniqueKey(rule) => vec![resolver.unique_key(rule)],
-                Text::Clause(algorithm, condition) => {
-                    let mut body = resolver.algorithm(algorithm, parameters);
-                    body.push(resolver.returning(condition));
-                    body
+        let mut jobs = std::mem::take(&mut self.jobs);
+        for job in &jobs {
+            self.work_on(job, |resolver, body, parameters| {
+                *body = match job.text {
+                    Text::Expression(expr) => vec![resolver.returning(expr)],
+                    Text::Algorithm(algorithm) => resolver.algorithm(algorithm, parameters),
+                    Text::UniqueKey(rule) => vec![resolver.unique_key(rule)],
+                    Text::Clause(algorithm, condition) => {
+                        let mut body = resolver.algorithm(algorithm, parameters);
+                        body.push(resolver.returning(condition));
+                        body
+                    }
                 }
-            };
-            let variables = resolver.into_variables();
-            let routine = &mut self.dictionary.routines[job.routine.index()];
-            (routine.variables, routine.body) = (variables, body);
+            });
         }
+        jobs.retain(|job| {
+            self.dictionary[job.context.schema].purpose == Purpose::Pack { ad_hoc: true }
+        });
+        self.dictionary
+            .trace_names(&Vec::from_iter(jobs.iter().map(|job| job.routine)));
+        for job in &jobs {
+            self.work_on(job, |resolver, body, parameters| {
+                resolver.complete_tested_names(body, parameters)
+            });
+        }
+    }
+
+    /// Lends `work` the body of a job's routine, and tells it the number of parameters.
+    fn work_on(&mut self, job: &Job, work: impl FnOnce(&mut Resolver, &mut Vec<Stmt>, usize)) {
+        let routine = &mut self.dictionary.routines[job.routine.index()];
+        let variables = std::mem::take(&mut routine.variables);
+        // A recursive call looks at the routine's parameters while it is being resolved.
+        if matches!(job.text, Text::Algorithm(_)) {
+            routine.variables.clone_from(&variables);
+        }
+        let (mut body, parameters) = (std::mem::take(&mut routine.body), routine.parameters);
+        let setting = Setting {
+            text: self.units[job.context.schema.index()].text,
+            context: Some(job.context),
+            blocks: &self.blocks,
+            extents: &job.extents,
+            kind: routine.kind,
+        };
+        let mut resolver =
+            Resolver::new(&self.dictionary, setting, variables, &mut self.diagnostics);
+        work(&mut resolver, &mut body, parameters);
+        let variables = resolver.into_variables();
+        let routine = &mut self.dictionary.routines[job.routine.index()];
+        (routine.variables, routine.body) = (variables, body);
     }
 
     fn written(&self, schema: SchemaId, span: Span) -> &'a str {

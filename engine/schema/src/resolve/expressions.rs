@@ -147,12 +147,12 @@ impl Resolver<'_> {
         span: Span,
     ) -> Expr {
         use BinaryOp::*;
-        let mut left = self.expr(left);
+        let left = self.expr(left);
         let compares = !matches!(
             operator,
             Power | Multiply | Divide | Div | Mod | Combine | Add | Subtract
         );
-        let mut right = self.beside(right, if compares { left.ty } else { Static::ANY });
+        let right = self.beside(right, if compares { left.ty } else { Static::ANY });
         if let (Add, Op::Literal(Literal::String(a)), Op::Literal(Literal::String(b))) =
             (operator, &left.op, &right.op)
         {
@@ -162,10 +162,7 @@ impl Resolver<'_> {
                 span,
             );
         }
-        if self.ad_hoc {
-            self.complete_names_beside(&mut left, &right);
-            self.complete_names_beside(&mut right, &left);
-        }
+
         let ty = match operator {
             _ if compares => Static::of(TypeId::LOGICAL),
             Divide => Static::of(TypeId::REAL),

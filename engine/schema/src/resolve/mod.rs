@@ -1,12 +1,16 @@
 //! Resolves the names in bodies and queries. It only reads the dictionary.
 
 mod expressions;
+mod name_flow;
+mod name_tests;
 mod names;
 mod statements;
 mod type_strings;
 
 use exvm_syntax::ast;
 
+pub(crate) use self::name_flow::Results as NameResults;
+pub use self::type_strings::Naming;
 use crate::link::{Block, Context};
 use crate::*;
 
@@ -169,7 +173,8 @@ impl Dictionary {
         };
         let mut errors = Vec::new();
         let mut resolver = Resolver::new(self, setting, variables.collect(), &mut errors);
-        let body = vec![resolver.returning(&syntax)];
+        let mut body = vec![resolver.returning(&syntax)];
+        resolver.complete_tested_names(&mut body, parameters.len());
         let variables = resolver.into_variables();
         errors.retain(|diagnostic| diagnostic.is_error);
         if !errors.is_empty() {

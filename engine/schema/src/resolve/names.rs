@@ -272,7 +272,7 @@ impl<'a> Resolver<'a> {
             None => {
                 let mut candidates =
                     self.item_names(|item| matches!(item, Item::Entity(_) | Item::Routine(_)));
-                candidates.extend(Builtin::ALL.iter().map(|builtin| builtin.name()));
+                candidates.extend(Builtin::names());
                 self.unknown(name, "function or entity", candidates)
             }
         }

@@ -9,16 +9,35 @@ const SIMPLE_TYPES: [&str; 11] = [
     "SET",
 ];
 
+/// The built-in function in whose way a string names something.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Naming {
+    TypeOf,
+    /// A role, by the entity that declares the attribute.
+    RolesOf,
+    /// A role, by any entity that has the attribute.
+    UsedIn,
+}
+
 /// A string that is not constant is completed when it has been computed.
-fn complete_later(expr: &mut Expr, with: Builtin) {
+pub(super) fn complete_later(expr: &mut Expr, with: Builtin) {
     if !matches!(expr.op, Op::Literal(_) | Op::Repetition) {
         *expr = super::node(Op::Builtin(with), [expr.clone()], expr.ty, expr.span);
     }
 }
 
 impl Dictionary {
-    /// The full form of a type's name, or with `is_role` of a role, as a query may write it.
-    pub fn complete(&self, text: &str, is_role: bool) -> Result<String, String> {
+    /// The function that gives exactly this string for some value, if one does.
+    pub fn naming_of(&self, text: &str) -> Option<Naming> {
+        if SIMPLE_TYPES.contains(&text) || !self.types_named(text, false).is_empty() {
+            return Some(Naming::TypeOf);
+        }
+        let is_upper_case = !text.bytes().any(|byte| byte.is_ascii_lowercase());
+        (is_upper_case && self.role_named(text, false).is_some()).then_some(Naming::RolesOf)
+    }
+
+    /// The full form of a type's name or a role, as a query may write it.
+    pub fn complete(&self, text: &str, naming: Naming) -> Result<String, String> {
         let setting = super::Setting {
             text,
             context: None,
@@ -28,11 +47,10 @@ impl Dictionary {
         };
         let mut unused = Vec::new();
         let resolver = Resolver::new(self, setting, Vec::new(), &mut unused);
-        let completed = match is_role {
-            true if self.role_named(text, false).is_some() => Ok(text.to_owned()),
-            true => resolver.full_role(text, Span::default(), false),
-            false if !self.types_named(text, false).is_empty() => Ok(text.to_owned()),
-            false => resolver.full_type_name(text, Span::default()),
+        let completed = match naming {
+            Naming::UsedIn if self.role_named(text, false).is_some() => Ok(text.to_owned()),
+            Naming::TypeOf if !self.types_named(text, false).is_empty() => Ok(text.to_owned()),
+            _ => resolver.full_name(text, Span::default(), naming),
         };
         completed.map_err(|error| {
             error
@@ -55,47 +73,32 @@ impl Resolver<'_> {
         }
     }
 
-    /// Completes the strings in `names` if `other` is a TYPEOF or a ROLESOF.
-    pub(super) fn complete_names_beside(&mut self, names: &mut Expr, other: &Expr) {
-        match (&other.op, &names.op) {
-            (Op::Builtin(Builtin::TypeOf | Builtin::RolesOf), Op::Aggregate) => {
-                names
-                    .args
-                    .iter_mut()
-                    .for_each(|name| self.complete_names_beside(name, other));
-            }
-            (Op::Builtin(Builtin::TypeOf), Op::Builtin(Builtin::TypeOf)) => {}
-            (Op::Builtin(Builtin::TypeOf), _) => {
-                self.complete(names, Self::full_type_name);
-                complete_later(names, Builtin::FullTypeName);
-            }
-            (Op::Builtin(Builtin::RolesOf), _) => {
-                self.complete(names, |this, text, span| this.full_role(text, span, true))
-            }
-            _ => {}
-        }
-    }
-
     pub(super) fn complete_role(&mut self, role: &mut Expr) {
         if self.ad_hoc {
-            self.complete(role, |this, text, span| this.full_role(text, span, false));
+            self.complete_constant(role, Naming::UsedIn);
             complete_later(role, Builtin::FullRole);
         }
     }
 
-    fn complete(
-        &mut self,
-        expr: &mut Expr,
-        full: impl Fn(&Self, &str, Span) -> Result<String, Diagnostic>,
-    ) {
+    /// Whether `expr` is a constant string. If so, it is completed or reported.
+    pub(super) fn complete_constant(&mut self, expr: &mut Expr, naming: Naming) -> bool {
         let Some(text) = self.dictionary.constant_text(expr) else {
-            return;
+            return false;
         };
-        match full(self, &text, expr.span) {
+        match self.full_name(&text, expr.span, naming) {
             Ok(text) => {
                 (expr.op, expr.args) = (Op::Literal(Literal::String(text.into())), Box::default())
             }
             Err(error) => self.diagnostics.push(error),
+        }
+        true
+    }
+
+    fn full_name(&self, text: &str, span: Span, naming: Naming) -> Result<String, Diagnostic> {
+        match naming {
+            Naming::TypeOf => self.full_type_name(text, span),
+            Naming::RolesOf => self.full_role(text, span, true),
+            Naming::UsedIn => self.full_role(text, span, false),
         }
     }
 

@@ -53,15 +53,10 @@ fn entity_ends(text: &str) -> usize {
 
 #[test]
 fn every_published_schema_parses_within_half_the_nesting_limit() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus/schemas");
-    if !root.is_dir() {
-        assert!(
-            std::env::var_os("EXVM_REQUIRE_CORPUS").is_none(),
-            "the corpus is missing"
-        );
-        eprintln!("skipped: the corpus is absent");
+    let Some(corpus) = crate::find::corpus() else {
         return;
-    }
+    };
+    let root = corpus.join("schemas");
     for folder in ["long", "smrl", "by-part"] {
         let files = files_under(&root.join(folder));
         assert!(!files.is_empty());

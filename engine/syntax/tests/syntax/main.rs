@@ -2,6 +2,8 @@ mod corpus;
 mod declarations;
 mod errors;
 mod expressions;
+#[path = "../../../../tests/corpus.rs"]
+mod find;
 mod limits;
 mod text;
 

@@ -4,11 +4,13 @@ use std::fmt::Write;
 
 use exvm_model::{Cell, ListId, Param};
 use exvm_schema::*;
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::schedule::{chunks, in_parallel};
 use super::{Defect, DefectKind};
 use crate::layout::{Slot, type_bit};
+use crate::population::Form;
 use crate::{Aggregate, Machine, Population, Settings, Standing, Value};
 
 /// The bad parameters, with their positions. Without `computed`, only constant bounds are checked;
@@ -39,13 +41,7 @@ pub(super) fn defects(
     }
     let chunks = chunks(population.model().len());
     let found = in_parallel(population, settings, &chunks, |machine, chunk| {
-        let mut validator = Validator {
-            machine,
-            computed,
-            instance: 0,
-            integer_for_real: false,
-            wrapped: false,
-        };
+        let mut validator = Validator::new(machine, computed);
         let (mut defects, mut noted) = (Vec::new(), computed);
         for instance in chunk.clone() {
             validator.instance = instance;
@@ -66,6 +62,33 @@ pub(super) fn defects(
         defects
     });
     found.0.into_iter().flatten().collect()
+}
+
+/// The instances of a form whose parameter at `position` is bad, as far as constant bounds go.
+pub(super) fn bad_instances(
+    population: &Population,
+    settings: &Settings,
+    form: u32,
+    position: u32,
+) -> FxHashSet<u32> {
+    let (
+        model,
+        Form {
+            layout, positions, ..
+        },
+    ) = (population.model(), &population.forms[form as usize]);
+    let Some(slot) = positions.iter().position(|&at| at == Some(position)) else {
+        return FxHashSet::default();
+    };
+    let mut machine = Machine::new(population, settings);
+    let mut validator = Validator::new(&mut machine, false);
+    let instances = model.instances_of_shape(form).iter().copied();
+    let is_bad = |&instance: &u32| {
+        validator.instance = instance;
+        let cell = model.params(instance)[position as usize];
+        !population.is_foreign(instance) && validator.slot(&layout.slots[slot], cell).is_err()
+    };
+    instances.filter(is_bad).collect()
 }
 
 struct Mismatch {
@@ -129,7 +152,17 @@ struct Validator<'m, 'p> {
     wrapped: bool,
 }
 
-impl Validator<'_, '_> {
+impl<'m, 'p> Validator<'m, 'p> {
+    fn new(machine: &'m mut Machine<'p>, computed: bool) -> Self {
+        Self {
+            machine,
+            computed,
+            instance: 0,
+            integer_for_real: false,
+            wrapped: false,
+        }
+    }
+
     /// A part that the schema lacks may derive the attribute. So may a known part in the file's own
     /// schema, if the attribute is one that subtypes derive.
     fn may_be_derived_elsewhere(&self, slot: &Slot) -> bool {

@@ -2,6 +2,7 @@
 
 mod attributes;
 mod certainty;
+mod deferred;
 mod entities;
 mod plan;
 mod rules;
@@ -11,6 +12,7 @@ mod unique;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+pub(crate) use deferred::Deferred;
 use exvm_model::Model;
 use exvm_schema::{AttributeId, RuleId};
 pub use plan::TypedValues;
@@ -48,6 +50,15 @@ pub struct Counts {
     pub violated: u64,
     pub undecided: u64,
     pub not_evaluated: u64,
+}
+
+impl std::ops::AddAssign for Counts {
+    fn add_assign(&mut self, more: Self) {
+        self.holds += more.holds;
+        self.violated += more.violated;
+        self.undecided += more.undecided;
+        self.not_evaluated += more.not_evaluated;
+    }
 }
 
 /// How a rule turned out, if it did not simply hold.
@@ -107,23 +118,27 @@ impl Population {
         let mut population = Self::bind(program, model, binding);
         population.defects = entities::defects(&population);
         // Bounds that are expressions may read other attributes, so they wait for the bad ones to be known.
-        for computed in [false, true] {
-            for (defect, position) in attributes::defects(&population, settings, computed) {
-                if !matches!(
-                    defect.kind,
-                    DefectKind::IntegerForReal | DefectKind::NotEvaluated
-                ) {
-                    population.spoil(defect.instance, position);
-                }
-                population.defects.push(defect);
-            }
-        }
+        population.validate(settings, false);
+        population.validate(settings, true);
         population.defects.sort_by_key(|defect| defect.instance);
         let mut noted = false;
         population.defects.retain(|defect| {
             defect.kind != DefectKind::IntegerForReal || !std::mem::replace(&mut noted, true)
         });
         population
+    }
+
+    /// Validates constant bounds and all else, or with `computed` the other bounds.
+    fn validate(&mut self, settings: &Settings, computed: bool) {
+        for (defect, position) in attributes::defects(self, settings, computed) {
+            if !matches!(
+                defect.kind,
+                DefectKind::IntegerForReal | DefectKind::NotEvaluated
+            ) {
+                self.spoil(defect.instance, position);
+            }
+            self.defects.push(defect);
+        }
     }
 
     /// In the order of the file.

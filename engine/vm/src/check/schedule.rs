@@ -191,11 +191,7 @@ fn merge(scores: Vec<Score>, timings: Vec<Timing>) -> Results {
     for score in scores {
         results.extend(score.results);
         for (rule, more) in score.counts {
-            let total = counts.entry(rule).or_default();
-            total.holds += more.holds;
-            total.violated += more.violated;
-            total.undecided += more.undecided;
-            total.not_evaluated += more.not_evaluated;
+            *counts.entry(rule).or_default() += more;
         }
     }
     results.sort_by_key(|result| (result.instance.unwrap_or(u32::MAX), result.rule));

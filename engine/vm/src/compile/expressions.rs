@@ -156,6 +156,14 @@ impl Compiler<'_> {
                 return self.construct(expr, to);
             }
             (&Op::Binary(op), [left, right]) => return self.binary(expr, op, left, right, to),
+            (&Op::BinaryOnNames(op), [left, right]) => {
+                let (left, right) = (self.operand(left), self.operand(right));
+                let (left, right) = (
+                    self.names_beside(left, right),
+                    self.names_beside(right, left),
+                );
+                binary_instruction(op, to, left, right)
+            }
             (Op::Aggregate, members) => return self.initialiser(members, to),
             (Op::Query(_), _) => return self.query(expr, None, to),
             (&Op::Builtin(function), args) => return self.builtin(function, args, to),
@@ -210,17 +218,18 @@ impl Compiler<'_> {
             });
         }
         let (left, right) = self.operands(op, left, right);
-        self.emit(match op {
-            BinaryOp::Add => I::Add { to, left, right },
-            BinaryOp::Subtract => I::Subtract { to, left, right },
-            BinaryOp::Multiply => I::Multiply { to, left, right },
-            _ => I::Binary {
-                op,
-                to,
-                left,
-                right,
-            },
+        self.emit(binary_instruction(op, to, left, right));
+    }
+
+    fn names_beside(&mut self, names: Operand, other: Operand) -> Operand {
+        let to = self.temporary();
+        self.emit(I::Builtin {
+            function: Builtin::NamesBeside,
+            to,
+            first: names,
+            second: other,
         });
+        to.into()
     }
 
     pub(super) fn operands(
@@ -401,5 +410,19 @@ impl Compiler<'_> {
         });
         let names = names.collect();
         push(&mut self.code.type_tests, names)
+    }
+}
+
+fn binary_instruction(op: BinaryOp, to: Reg, left: Operand, right: Operand) -> I {
+    match op {
+        BinaryOp::Add => I::Add { to, left, right },
+        BinaryOp::Subtract => I::Subtract { to, left, right },
+        BinaryOp::Multiply => I::Multiply { to, left, right },
+        _ => I::Binary {
+            op,
+            to,
+            left,
+            right,
+        },
     }
 }

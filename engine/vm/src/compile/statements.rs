@@ -287,54 +287,31 @@ impl Compiler<'_> {
 
     /// Takes the value out of `place`, lets `change` alter it in a register, and puts it back.
     fn modify(&mut self, place: &Expr, change: &mut dyn FnMut(&mut Self, Reg)) {
-        match (&place.op, &*place.args) {
+        let (owner, step) = match (&place.op, &*place.args) {
             (&Op::Variable(variable), _) => {
                 self.prepare(variable.into(), place.ty, true);
-                change(self, variable.into());
+                return change(self, variable.into());
             }
-            (Op::Group(_), [owner]) => self.modify(owner, change),
-            (Op::Index, [owner, index]) => {
-                let index = self.operand(index);
-                self.modify(owner, &mut |this, owner| {
-                    let part = this.temporary();
-                    this.emit(I::TakeIndex {
-                        to: part,
-                        owner,
-                        index,
-                    });
-                    this.prepare(part, place.ty, false);
-                    change(this, part);
-                    this.emit(I::SetIndex {
-                        owner,
-                        index,
-                        from: part,
-                    });
-                });
-            }
+            (Op::Group(_), [owner]) => return self.modify(owner, change),
+            (Op::Index, [owner, index]) => (owner, Step::Index(self.operand(index))),
             (&Op::Attribute(key), [owner]) => {
-                let site = self.attribute_site(AttributeSite {
+                let site = AttributeSite {
                     key,
                     group: None,
                     raw: false,
-                });
-                self.modify(owner, &mut |this, owner| {
-                    let part = this.temporary();
-                    this.emit(I::TakeAttribute {
-                        to: part,
-                        owner,
-                        site,
-                    });
-                    this.prepare(part, place.ty, false);
-                    change(this, part);
-                    this.emit(I::SetAttribute {
-                        owner,
-                        site,
-                        from: part,
-                    });
-                });
+                };
+                (owner, Step::Attribute(self.attribute_site(site)))
             }
-            _ => {}
-        }
+            _ => return,
+        };
+        self.modify(owner, &mut |this, owner| {
+            let part = this.temporary();
+            let [take, put_back] = step.instructions(owner, part);
+            this.emit(take);
+            this.prepare(part, place.ty, false);
+            change(this, part);
+            this.emit(put_back);
+        });
     }
 
     /// Published schemas assign to parts of variables that they never initialised.
@@ -371,5 +348,29 @@ impl Compiler<'_> {
             self.rebound(value, ty.base);
         }
         self.place_label(ready);
+    }
+}
+
+/// From a value to one of its parts.
+#[derive(Clone, Copy)]
+enum Step {
+    Index(Operand),
+    Attribute(u32),
+}
+
+impl Step {
+    /// One that takes the part out, and one that puts it back.
+    fn instructions(self, owner: Reg, part: Reg) -> [I; 2] {
+        let (to, from) = (part, part);
+        match self {
+            Self::Index(index) => [
+                I::TakeIndex { to, owner, index },
+                I::SetIndex { owner, index, from },
+            ],
+            Self::Attribute(site) => [
+                I::TakeAttribute { to, owner, site },
+                I::SetAttribute { owner, site, from },
+            ],
+        }
     }
 }

@@ -201,9 +201,26 @@ impl<'p> Machine<'p> {
                     None => self.unknowable(),
                 }
             }
+            Value::Instance(instance) => self.bad_value(instance, position),
             Value::Built(ref built) => built.values[position as usize].clone(),
             _ => Value::Unset,
         }
+    }
+
+    #[cold]
+    fn bad_value(&mut self, instance: u32, position: u32) -> Value {
+        self.bad_values
+            .entry((self.population.form_index(instance), position))
+            .or_insert(instance);
+        Value::Unset
+    }
+
+    /// Bad parameters that this machine has read as `?`, by instance and position: one for each
+    /// attribute of instances that are written alike.
+    pub fn bad_values_read(&self) -> impl Iterator<Item = (u32, u32)> {
+        self.bad_values
+            .iter()
+            .map(|(&(_, position), &instance)| (instance, position))
     }
 
     /// The explicit attribute in one slot of an instance's layout; `?` where it is derived.

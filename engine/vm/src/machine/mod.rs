@@ -85,6 +85,8 @@ pub struct Machine<'p> {
     pub(crate) budget: budget::Budget,
     /// The evaluation has looked at something that the schema or the file leaves unknown.
     pub(crate) tainted: bool,
+    /// By form and position, the first instance whose parameter was read and found bad.
+    bad_values: FxHashMap<(u32, u32), u32>,
     optimize: bool,
     /// For a plain machine, an optimised one that judges what is tainted.
     twin: Option<Box<Machine<'p>>>,
@@ -101,7 +103,7 @@ pub struct Machine<'p> {
     extents: FxHashMap<EntityId, Value>,
     type_names: FxHashMap<types::TypeKey, Value>,
     roles: FxHashMap<(Box<str>, bool), RoleFilter>,
-    completions: FxHashMap<(Box<str>, bool), Result<Value, Fault>>,
+    completions: FxHashMap<(Box<str>, Naming), Result<Value, Fault>>,
     /// USEDIN and inverses of instances with many users, and whether they were tainted.
     hubs: FxHashMap<(u32, RoleFilter, AggregateKind), (Value, bool)>,
     /// Large aggregates of the file that were searched lately.
@@ -126,6 +128,7 @@ impl<'p> Machine<'p> {
             settings,
             budget: budget::Budget::new(settings.limits.steps_for(population.model().len())),
             tainted: false,
+            bad_values: FxHashMap::default(),
             optimize: settings.optimize,
             twin: None,
             stack: Vec::new(),

@@ -185,7 +185,7 @@ impl Machine<'_> {
             let entities = dictionary
                 .qualified_names(Named::Entity(entity), hosted)
                 .into_iter();
-            entities.map(move |entity| Value::string(format!("{entity}.{name}")))
+            entities.map(move |entity| Value::name(format!("{entity}.{name}"), Naming::RolesOf))
         });
         Ok(Value::aggregate(AggregateKind::Set, roles))
     }

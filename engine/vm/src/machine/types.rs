@@ -75,11 +75,14 @@ impl Machine<'_> {
     }
 
     /// A type's name or a role in full, or an aggregate of them.
-    pub(crate) fn completed(&mut self, written: &Value, is_role: bool) -> Result<Value, Fault> {
+    pub(crate) fn completed(&mut self, written: &Value, naming: Naming) -> Result<Value, Fault> {
+        if written.naming() == Some(naming) {
+            return Ok(written.clone());
+        }
         if let Some(kind) = self.kind(written) {
             let members = self.members(written);
             self.spend(members.len())?;
-            let members = members.iter().map(|member| self.completed(member, is_role));
+            let members = members.iter().map(|member| self.completed(member, naming));
             return Ok(Value::aggregate(
                 kind,
                 members.collect::<Result<Vec<_>, _>>()?,
@@ -89,16 +92,26 @@ impl Machine<'_> {
             return Ok(written.clone());
         };
         let dictionary = self.dictionary;
-        let complete = || {
-            dictionary
-                .complete(text, is_role)
-                .map(Value::string)
-                .map_err(|why| Fault::NoSuchName(why.into()))
+        let complete = || match dictionary.complete(text, naming) {
+            Ok(full) => Ok(Value::name(full, naming)),
+            Err(why) => Err(Fault::NoSuchName(why.into())),
         };
         self.completions
-            .entry((text.into(), is_role))
+            .entry((text.into(), naming))
             .or_insert_with(complete)
             .clone()
+    }
+
+    /// `written`, completed if it is tested against full names.
+    pub(crate) fn completed_beside(
+        &mut self,
+        written: &Value,
+        other: &Value,
+    ) -> Result<Value, Fault> {
+        match other.naming() {
+            Some(naming) if written.naming().is_none() => self.completed(written, naming),
+            _ => Ok(written.clone()),
+        }
     }
 
     pub(crate) fn type_of(&mut self, value: &Value, hosted: bool) -> Value {
@@ -141,10 +154,9 @@ impl Machine<'_> {
             .collect();
         let mut seen = rustc_hash::FxHashSet::default();
         names.retain(|name| seen.insert(name.clone()));
-        let names = names
-            .into_iter()
-            .map(Value::string)
-            .chain(key.simple.iter().map(|&name| Value::string(name)));
+        let names = (names.iter().map(String::as_str))
+            .chain(key.simple.iter().copied())
+            .map(|name| Value::name(name, Naming::TypeOf));
         let names = Value::aggregate(AggregateKind::Set, names);
         self.type_names.insert(key, names.clone());
         names

@@ -75,7 +75,9 @@ impl Machine<'_> {
             B::ValueIn => Value::logical(self.value_in(first, second)?),
             B::ValueUnique => Value::logical(self.value_unique(first)?),
 
-            B::FullTypeName | B::FullRole => self.completed(first, function == B::FullRole)?,
+            B::FullTypeName => self.completed(first, Naming::TypeOf)?,
+            B::FullRole => self.completed(first, Naming::UsedIn)?,
+            B::NamesBeside => self.completed_beside(first, second)?,
             B::TypeOf => self.type_of(first, hosted),
             B::RolesOf => self.roles_of(first, hosted)?,
             B::UsedIn => match second.text() {

@@ -170,7 +170,7 @@ impl Program {
                 }
                 effects
             }
-            Op::Instance(_) => Effects::ARITHMETIC,
+            Op::Instance(_) | Op::BinaryOnNames(_) => Effects::ARITHMETIC,
             Op::Query(_)
             | Op::Builtin(Builtin::UsedIn | Builtin::RolesOf | Builtin::ValueUnique) => {
                 Effects::COSTLY
@@ -210,7 +210,19 @@ fn can_leave_domain(function: Builtin) -> bool {
     use Builtin::*;
     matches!(
         function,
-        FullTypeName | FullRole | Abs | Acos | Asin | Atan | Exp | Log | Log2 | Log10 | Sqrt | Tan
+        FullTypeName
+            | FullRole
+            | NamesBeside
+            | Abs
+            | Acos
+            | Asin
+            | Atan
+            | Exp
+            | Log
+            | Log2
+            | Log10
+            | Sqrt
+            | Tan
     )
 }
 

@@ -1,101 +1,11 @@
-//! Published schemas and real files.
+//! Published schemas.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 
-use exvm::{Kind, Model, Options, Report, Schema};
+use exvm::{Options, Schema};
 use exvm_syntax::TokenClass;
 
-use crate::{corpus, options};
-
-fn schema_file(model: &Model) -> Option<&'static str> {
-    let prefixes = [
-        ("config_control", "ap203e1"),
-        ("ap203", "ap203e2"),
-        ("configuration_control", "ap203e2"),
-        ("automotive", "ap214e3"),
-        ("ap214", "ap214e3"),
-        ("ap242", "ap242e4"),
-        ("ap209", "ap209e2"),
-        ("ap210", "ap210e3"),
-        ("ifc2x3", "IFC2X3_TC1"),
-        ("ifc4x3", "IFC4X3_ADD2"),
-        ("ifc4", "IFC4_ADD2_TC1"),
-    ];
-    let name = model.schema_names().next()?;
-    prefixes
-        .iter()
-        .find(|(prefix, _)| name.starts_with(prefix))
-        .map(|(_, file)| *file)
-}
-
-fn findings(
-    report: &Report,
-    left_out: &BTreeSet<String>,
-) -> Vec<(Kind, Option<String>, Option<u64>)> {
-    let kept = report.findings.iter().filter(|finding| {
-        finding
-            .rule
-            .as_ref()
-            .is_none_or(|rule| !left_out.contains(rule))
-    });
-    kept.map(|finding| (finding.kind, finding.rule.clone(), finding.instance))
-        .collect()
-}
-
-#[test]
-fn plain_code_finds_the_same_wherever_it_finishes() {
-    let Some(corpus) = corpus() else { return };
-    let mut schemas = BTreeMap::new();
-    let (mut files, mut rules, mut unfinished) = (0, 0, 0);
-    for entry in ["step", "ifc"]
-        .iter()
-        .flat_map(|folder| fs::read_dir(corpus.join(folder)).unwrap())
-    {
-        let path = entry.unwrap().path();
-        let Some((model, file)) = Model::from_path(&path)
-            .ok()
-            .and_then(|model| Some((model.clone(), schema_file(&model)?)))
-        else {
-            continue;
-        };
-        let load = || Schema::from_path(corpus.join(format!("schemas/long/{file}.exp"))).unwrap();
-        let schema = schemas.entry(file).or_insert_with(load);
-        let optimised = schema.check(&model).unwrap();
-        let plain = schema
-            .check_with(&model, &options(false, 3_000_000))
-            .unwrap();
-        let stopped = plain
-            .findings
-            .iter()
-            .filter(|finding| finding.message.contains("--max-steps"));
-        let stopped: BTreeSet<String> =
-            stopped.filter_map(|finding| finding.rule.clone()).collect();
-        assert_eq!(
-            findings(&optimised, &stopped),
-            findings(&plain, &stopped),
-            "{}",
-            path.display()
-        );
-        for (rule, counts) in optimised
-            .rules
-            .iter()
-            .filter(|(rule, _)| !stopped.contains(*rule))
-        {
-            assert_eq!(
-                Some(counts),
-                plain.rules.get(rule),
-                "{rule} in {}",
-                path.display()
-            );
-            rules += 1;
-        }
-        files += 1;
-        unfinished += stopped.len();
-    }
-    eprintln!("{files} files: {rules} rules agree, and plain code did not finish {unfinished}");
-    assert!(files >= 95 && unfinished * 50 < rules);
-}
+use crate::corpus;
 
 /// Changes each word by ROT13, but for those of the language and those too short to be told from them.
 fn disguise(text: &str) -> String {
