@@ -1,7 +1,7 @@
 //! Where the corpus is, and the tables that describe it.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub use crate::find::corpus as root;
 use crate::repository;

@@ -1,6 +1,6 @@
 //! The schemas of the corpus.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use exvm_inspect::lint::{Finding, lint};
 use exvm_schema::{Dictionary, Request, Source, link};

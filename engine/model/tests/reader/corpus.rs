@@ -1,4 +1,4 @@
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use exvm_model::{ProblemKind, ReadOptions, Severity, read_in_chunks};
 
