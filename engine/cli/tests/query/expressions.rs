@@ -175,7 +175,8 @@ fn every_kind_of_bad_value_is_missing_and_only_one_that_is_read_is_warned_of() {
             let good = folder.shop(&["query", &format!("EXISTS(#1.{attribute})")]);
             assert_eq!(good.clean(), "TRUE\n");
         }
+        // The references in a bad value still count: see docs/semantics.md.
         let users = "[SIZEOF(USEDIN(#2, 'row.next')), SIZEOF(USEDIN(#4, ''))]";
-        assert_eq!(folder.shop(&["query", users]).out, "1\n0\n");
+        assert_eq!(folder.shop(&["query", users]).out, "1\n1\n");
     }
 }
