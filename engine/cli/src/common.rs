@@ -1,6 +1,7 @@
 //! The options that every command shares.
 
 use std::ffi::OsString;
+use std::mem::ManuallyDrop;
 use std::path::Path;
 
 use clap::Args;
@@ -89,6 +90,11 @@ impl Common {
             .fold(set, SchemaSet::schema);
         self.rules.iter().fold(set, SchemaSet::rules)
     }
+}
+
+/// Leaves the schemas to the end of the process: freeing a large one takes a tenth as long as loading it.
+pub fn until_exit(schemas: SchemaSet) -> ManuallyDrop<SchemaSet> {
+    ManuallyDrop::new(schemas)
 }
 
 /// Reads a file, or standard input for `-`.

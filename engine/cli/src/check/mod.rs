@@ -16,7 +16,7 @@ use exvm::{
 };
 
 use self::progress::Progress;
-use crate::common::Common;
+use crate::common::{Common, until_exit};
 use crate::inputs::{self, Input};
 use crate::output::{self, Output};
 
@@ -164,7 +164,7 @@ struct Run<'a> {
 impl Run<'_> {
     fn report(&mut self, inputs: Vec<Input>, out: &mut dyn Write) -> io::Result<()> {
         let (schemas, options) = (
-            self.arguments.common.schemas().fetch(self.arguments.fetch),
+            until_exit(self.arguments.common.schemas().fetch(self.arguments.fetch)),
             self.arguments.options(),
         );
         let mut writer = ReportWriter::new(out, self.arguments.style())?;

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 use exvm::{Answer, BoundModel, Error, Options, SchemaSet, Table, Verdict, printable};
 
-use crate::common::{Common, read_model};
+use crate::common::{Common, read_model, until_exit};
 use crate::inputs::{self, Input};
 use crate::output::{Output, complain};
 
@@ -114,7 +114,7 @@ impl Job {
         script: Option<&Path>,
         ask: impl Fn(BoundModel) -> Result<(BoundModel, Answer), Error>,
     ) -> Result<u8, Error> {
-        let (schemas, options) = (self.common.schemas(), self.common.options());
+        let (schemas, options) = (until_exit(self.common.schemas()), self.common.options());
         let many = self.files.len() > 1 || self.files.iter().any(|path| path.is_dir());
         let inputs = inputs::expand(&self.files);
         let read: Vec<PathBuf> = (inputs.iter().map(|input| input.path.clone()))
