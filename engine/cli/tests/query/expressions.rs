@@ -159,18 +159,28 @@ fn bad_values_cause_a_warning() {
 
 #[test]
 fn every_kind_of_bad_value_is_missing_and_only_one_that_is_read_is_warned_of() {
-    const ROW: &str = "ENTITY row; count : INTEGER; cells : LIST [1:count] OF INTEGER;
-        code : STRING(2); next : OPTIONAL row; END_ENTITY; ENTITY other; END_ENTITY;";
+    const REST: &str = "code : STRING(2); next : OPTIONAL row; END_ENTITY; ENTITY other; END_ENTITY;
+        TYPE few = LIST [1:SIZEOF([1, 2])] OF INTEGER; END_TYPE; TYPE some = SELECT (few); END_TYPE;";
     let folder = Folder::new();
-    let data = "#1=ROW(2,(1,2),'ab',#2);#2=ROW(1,(1,2),'abc',#9);#3=ROW(1,(),7,#4);#4=OTHER();";
-    folder.write("shop.stp", model("SHOP", data));
-    // A defined type with a computed bound has everything validated at the start.
-    for more in ["", "TYPE few = LIST [0:SIZEOF([1])] OF INTEGER; END_TYPE;"] {
-        folder.write("shop.exp", format!("SCHEMA shop; {ROW} {more} END_SCHEMA;"));
+    // All but the first use a computed bound, and so are validated at the start.
+    for (cells, tag) in [
+        ("LIST [1:2] OF INTEGER", None),
+        ("LIST [1:count] OF INTEGER", None),
+        ("few", None),
+        ("some", Some("FEW")),
+    ] {
+        let [good, long, empty] = ["(1,2)", "(1,2,3)", "()"]
+            .map(|list| tag.map_or(list.to_owned(), |tag| format!("{tag}({list})")));
+        let data = format!(
+            "#1=ROW(2,{good},'ab',#2);#2=ROW(1,{long},'abc',#9);#3=ROW(1,{empty},7,#4);#4=OTHER();"
+        );
+        folder.write("shop.stp", model("SHOP", &data));
+        let row = format!("ENTITY row; count : INTEGER; cells : {cells};");
+        folder.write("shop.exp", format!("SCHEMA shop; {row} {REST} END_SCHEMA;"));
         for attribute in ["cells", "code", "next"] {
             let all = format!("QUERY(r <* row | EXISTS(r.{attribute}))");
             let run = folder.shop(&["query", &all]);
-            assert_eq!(run.out, "#1\n", "{attribute}");
+            assert_eq!(run.out, "#1\n", "{cells}, {attribute}: {run:?}");
             assert!(run.err.contains(&format!("row.{attribute},")), "{run:?}");
             let good = folder.shop(&["query", &format!("EXISTS(#1.{attribute})")]);
             assert_eq!(good.clean(), "TRUE\n");

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use exvm_model::Model;
+use exvm_model::{Keyword, Model};
 use rustc_hash::FxHashSet;
 
 use super::attributes;
@@ -33,12 +33,13 @@ impl Population {
         binding: &Binding,
         settings: &Settings,
     ) -> Self {
-        let dictionary = program.dictionary();
-        // Computing such a bound could read the very attribute that is being validated.
-        if (dictionary.defined.iter()).any(|defined| dictionary.has_computed_bound(defined.ty)) {
-            return Self::new(program, model, binding, settings);
-        }
         let mut population = Self::bind(program, model, binding);
+        // Computing such a bound could read the very attribute that is being validated.
+        if population.uses_computed_bound() {
+            population.validate(settings, false);
+            population.validate(settings, true);
+            return population;
+        }
         let forms = population.forms.iter();
         let bad = forms.map(|form| vec![OnceLock::new(); form.attributes.len()]);
         population.defer(Deferred {
@@ -48,7 +49,16 @@ impl Population {
             },
             bad: bad.collect(),
         });
-        population.validate(settings, true);
         population
+    }
+
+    /// Whether an attribute of some instance has one, or a type that a value of a SELECT names.
+    fn uses_computed_bound(&self) -> bool {
+        let dictionary = self.program().dictionary();
+        let slots = self.forms.iter().flat_map(|form| &form.layout.slots);
+        let declared = (slots.flat_map(|slot| &slot.declarations)).map(|&id| dictionary[id].ty);
+        let keywords = (0..self.model().keyword_count() as u32).map(Keyword);
+        let named = keywords.filter_map(|keyword| Some(dictionary[self.defined(keyword)?].ty));
+        (declared.chain(named)).any(|ty| dictionary.has_computed_bound(ty))
     }
 }
