@@ -117,9 +117,7 @@ impl Population {
     ) -> Self {
         let mut population = Self::bind(program, model, binding);
         population.defects = entities::defects(&population);
-        // Bounds that are expressions may read other attributes, so they wait for the bad ones to be known.
-        population.validate(settings, false);
-        population.validate(settings, true);
+        population.validate(settings);
         population.defects.sort_by_key(|defect| defect.instance);
         let mut noted = false;
         population.defects.retain(|defect| {
@@ -128,8 +126,14 @@ impl Population {
         population
     }
 
+    fn validate(&mut self, settings: &Settings) {
+        // Bounds that are expressions may read other attributes, so they wait for the bad ones to be known.
+        self.validation_pass(settings, false);
+        self.validation_pass(settings, true);
+    }
+
     /// Validates constant bounds and all else, or with `computed` the other bounds.
-    fn validate(&mut self, settings: &Settings, computed: bool) {
+    fn validation_pass(&mut self, settings: &Settings, computed: bool) {
         for (defect, position) in attributes::defects(self, settings, computed) {
             if !matches!(
                 defect.kind,
