@@ -66,7 +66,15 @@ fn model_stages(criterion: &mut Criterion, program: &Arc<Program>, bytes: &[u8])
         partial: true,
         ..Binding::default()
     };
-    let validate = || Population::new(program.clone(), model.clone(), &binding, &settings);
+    let validate = || {
+        Population::new(
+            program.clone(),
+            model.clone(),
+            &binding,
+            &settings,
+            &|_, _, _, _| false,
+        )
+    };
     group.bench_function("validate", |bench| bench.iter(validate));
 
     let (population, selected) = (validate(), vec![true; program.dictionary().rules.len()]);

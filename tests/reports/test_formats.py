@@ -57,7 +57,7 @@ def test_sarif_follows_its_schema_and_what_services_ask(folder, options):
         uri = location["artifactLocation"]["uri"]
         assert uri.isascii() and unquote(uri) in files
         assert location["region"]["startLine"] >= 1
-        seen.add((uri, result["partialFingerprints"]["primaryLocationLineHash"]))
+        seen.add((uri, result["partialFingerprints"]["exvm/v1"]))
     report = json.loads(folder.check("json", *files, *options))
     assert len(seen) == sum(len(file["findings"]) for file in report["files"]) > 10
     assert run["invocations"][0]["executionSuccessful"] is False

@@ -24,7 +24,13 @@ fn run(program: &Arc<Program>, model: &Arc<Model>, optimize: bool) -> Results {
     };
     program.compile_all(optimize);
     let binding = Binding::default();
-    let population = Population::new(program.clone(), model.clone(), &binding, &settings);
+    let population = Population::new(
+        program.clone(),
+        model.clone(),
+        &binding,
+        &settings,
+        &|_, _, _, _| false,
+    );
     let request = Request {
         settings: &settings,
         selected: &vec![true; program.dictionary().rules.len()],

@@ -5,7 +5,7 @@ use std::mem::ManuallyDrop;
 use std::path::Path;
 
 use clap::Args;
-use exvm::{Error, Model, Options, SchemaSet};
+use exvm::{Error, Model, Options, Schema, SchemaSet};
 
 #[derive(Args, Clone, Debug, Default)]
 pub struct Common {
@@ -79,6 +79,22 @@ impl Common {
 
     pub fn schemas(&self) -> SchemaSet {
         self.schemas_after(None)
+    }
+
+    /// A folder alone names no schema, and must not be taken for the built-in ones.
+    pub fn load_subject(&self, subject: &OsString) -> Result<Schema, Error> {
+        if self
+            .schema
+            .iter()
+            .chain([subject])
+            .all(|given| Path::new(given).is_dir())
+        {
+            let folder = subject.display();
+            return Err(Error::Usage(format!(
+                "{folder} is a folder: give a schema's file or name, and the folder with --schema"
+            )));
+        }
+        self.schemas_after(Some(subject)).load()
     }
 
     /// For the commands whose first argument is a schema.

@@ -21,10 +21,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<u8, Error> {
-    let schema = arguments
-        .common
-        .schemas_after(Some(&arguments.subject))
-        .load()?;
+    let schema = arguments.common.load_subject(&arguments.subject)?;
     let listing = schema.disassemble(arguments.name.as_deref(), &arguments.common.options())?;
     arguments
         .output

@@ -4,9 +4,10 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use clap::{Args, Subcommand, ValueEnum};
-use exvm::{DiagramFormat, Error, SchemaSet};
+use exvm::{DiagramFormat, Error, Schema};
 
 use crate::common::Common;
+use crate::lint;
 use crate::output::Output;
 
 #[derive(Subcommand)]
@@ -19,13 +20,7 @@ pub enum Command {
         name: Option<String>,
     },
     /// Find rules that cannot fail, names that name nothing, and other faults of a schema
-    Lint {
-        #[command(flatten)]
-        subject: Subject,
-        /// The form of the report
-        #[arg(long, value_enum, default_value = "text", display_order = 0)]
-        format: LintFormat,
-    },
+    Lint(lint::Arguments),
     /// Write a schema and all that it imports as one schema
     LongForm {
         #[command(flatten)]
@@ -55,21 +50,14 @@ pub struct Subject {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum LintFormat {
-    Text,
-    Json,
-    Sarif,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
 pub enum Picture {
     Svg,
     Dot,
 }
 
 impl Subject {
-    fn schemas(&self) -> SchemaSet {
-        self.common.schemas_after(Some(&self.subject))
+    fn load(&self) -> Result<Schema, Error> {
+        self.common.load_subject(&self.subject)
     }
 
     fn print(&self, text: &str) -> Result<(), Error> {
@@ -82,9 +70,15 @@ impl Subject {
 pub fn run(command: &Command) -> Result<u8, Error> {
     match command {
         Command::Show { subject, name } => {
-            subject.print(&subject.schemas().load()?.describe(name.as_deref())?)?
+            subject.print(&subject.load()?.describe(name.as_deref())?)?
         }
-        Command::LongForm { subject } => subject.print(&subject.schemas().load()?.long_form()?)?,
+        Command::LongForm { subject } => {
+            let schema = subject.load()?;
+            let (text, sources) = (schema.long_form()?, schema.sources());
+            let sources = Vec::from_iter(sources.map(|(name, _)| Path::new(name)));
+            (subject.output.for_long_form())
+                .write(&sources, |out| out.write_all(text.as_bytes()))?;
+        }
         Command::Diagram {
             subject,
             name,
@@ -100,17 +94,9 @@ pub fn run(command: &Command) -> Result<u8, Error> {
                 }
                 _ => DiagramFormat::Svg,
             };
-            subject.print(&subject.schemas().load()?.diagram(name.as_deref(), format)?)?;
+            subject.print(&subject.load()?.diagram(name.as_deref(), format)?)?;
         }
-        Command::Lint { subject, format } => {
-            let lint = subject.schemas().lint()?;
-            subject.print(&match format {
-                LintFormat::Text => lint.to_string(),
-                LintFormat::Json => lint.to_json() + "\n",
-                LintFormat::Sarif => lint.to_sarif() + "\n",
-            })?;
-            return Ok(u8::from(!lint.loads()));
-        }
+        Command::Lint(arguments) => return lint::run(arguments),
     }
     Ok(0)
 }

@@ -7,6 +7,7 @@ mod explain;
 mod inputs;
 mod inspect;
 mod library;
+mod lint;
 mod output;
 mod query;
 mod repl;
@@ -78,7 +79,12 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             return error.exit_code() as u8;
         }
     };
-    dispatch(cli.command).unwrap_or_else(|error| {
+    let outcome = match cli.command {
+        // It writes no file, and handles Ctrl-C itself.
+        command @ Command::Repl(_) => dispatch(command),
+        command => output::with_taker(|| dispatch(command)),
+    };
+    outcome.unwrap_or_else(|error| {
         output::complain(&error);
         Verdict::Failed.exit_code()
     })

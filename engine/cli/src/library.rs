@@ -46,6 +46,7 @@ pub fn run(command: &Command) -> Result<u8, Error> {
     match command {
         Command::List(arguments) => list(&library, arguments),
         Command::Add { paths } => {
+            let paths = crate::inputs::expand_wildcards(paths);
             let add = |path| library.add(path).unwrap_or_else(|error| vec![Err(error)]);
             tell("added", paths.iter().flat_map(add))
         }
@@ -124,7 +125,7 @@ fn list(library: &Library, arguments: &List) -> Result<u8, Error> {
         if arguments.format == "json" {
             let json = |entries: &[LibraryEntry]| -> Vec<_> {
                 let json = |entry: &LibraryEntry| serde_json::json!({
-                    "name": entry.name, "title": entry.title, "schemas": entry.schemas,
+                    "name": entry.name, "title": entry.title, "copy": entry.copy, "schemas": entry.schemas,
                     "path": entry.path.as_deref().map(shown), "origin": entry.origin, "short_names": entry.short_names,
                 });
                 entries.iter().map(json).collect()
@@ -172,7 +173,9 @@ fn rows(
             "  {:width$}  {}",
             printable(&entry.name),
             describe(entry)
-        )
+        )?;
+        (entry.copy.iter())
+            .try_for_each(|copy| writeln!(out, "  {:width$}    {}", "", printable(copy)))
     })
 }
 

@@ -405,3 +405,81 @@ fn the_long_forms_of_the_built_in_aics_give_the_same_findings() {
         &Vec::from_iter(aics.iter().map(|path| stem(path))),
     );
 }
+
+const CAGES: &str = "ENTITY odd_basket SUBTYPE OF (basket);
+WHERE wr1 : NOT 'dog' IN TYPEOF(sleeper); END_ENTITY;";
+
+#[test]
+fn lint_takes_folders_several_files_and_packs() {
+    let folder = Folder::new("many").with("zoo.exp", ZOO).with(
+        "park.exp",
+        &ZOO.replace("zoo", "park").replace("ZOO", "PARK"),
+    );
+    for subjects in [&["."][..], &["zoo.exp", "park.exp"]] {
+        let (code, text) = folder.run(&[&["schema", "lint"], subjects].concat());
+        assert!(
+            code == 0 && text.contains("zoo.exp") && text.contains("park.exp"),
+            "{text}"
+        );
+    }
+    assert_eq!(folder.run(&["schema", "show", "."]).0, 2);
+    for pack in [
+        CAGES.to_owned(),
+        format!("SCHEMA cages; {CAGES} END_SCHEMA;"),
+    ] {
+        fs::write(folder.0.join("pack.txt"), pack).unwrap();
+        let (code, text) = folder.run(&["schema", "lint", "pack.txt", "--schema", "zoo.exp"]);
+        assert!(
+            code == 0 && text.contains("misplaced-not") && !text.contains("zoo.exp"),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn show_prints_the_remarks_of_attributes() {
+    let remark = "(*\"zoo.basket.sleeper\" Who lies in it. *) END_SCHEMA;";
+    let folder = Folder::new("remarks").with("zoo.exp", &ZOO.replace("END_SCHEMA;", remark));
+    assert!(
+        folder
+            .run(&["schema", "show", "zoo.exp", "basket"])
+            .1
+            .contains("Who lies in it.")
+    );
+}
+
+#[test]
+fn a_missing_name_is_traced_to_the_schema_that_has_it() {
+    for (import, name, home) in [
+        (
+            "geometry_schema (advanced_face)",
+            "advanced_face",
+            "built-in schema `aic_topologically_bounded_surface`",
+        ),
+        (
+            "geometry_schema",
+            "edge_curve",
+            "built-in schema `topology_schema`",
+        ),
+        (
+            "geometry_schema (clothoid)",
+            "clothoid",
+            "ISO's full `geometry_schema`",
+        ),
+        (
+            "date_time_schema",
+            "datum",
+            "ISO's full `shape_aspect_definition_schema`",
+        ),
+    ] {
+        let schema =
+            format!("SCHEMA own; USE FROM {import}; ENTITY e; a : {name}; END_ENTITY; END_SCHEMA;");
+        let (_, text) = Folder::new("names")
+            .with("own.exp", &schema)
+            .run(&["schema", "show", "own.exp"]);
+        assert!(
+            text.contains(home) && !text.contains("did you mean"),
+            "{text}"
+        );
+    }
+}

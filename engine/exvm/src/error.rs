@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use exvm_schema::Source;
 
-use crate::printable;
+use crate::whereabouts::whereabouts;
+use crate::{built_in, printable};
 
 /// Why something could not be done at all. What is wrong *in* a model is a [`Finding`](crate::Finding).
 #[derive(Debug, thiserror::Error)]
@@ -98,12 +99,22 @@ impl Error {
         let source = |diagnostic: &exvm_schema::Diagnostic| {
             diagnostic.source.map_or(&query, |id| &sources[id.index()])
         };
-        Self::Express(
-            diagnostics
-                .iter()
-                .map(|diagnostic| Diagnostic::new(diagnostic, source(diagnostic)))
-                .collect(),
-        )
+        // Among STEP schemas, a name of theirs was surely meant as it is written.
+        let is_step = sources.iter().any(built_in::is_built_in);
+        let explain = |(index, diagnostic): (usize, &exvm_schema::Diagnostic)| {
+            let mut own = Diagnostic::new(diagnostic, source(diagnostic));
+            let name = diagnostic
+                .undeclared
+                .as_deref()
+                .filter(|_| index < MAX_SHOWN);
+            if let Some(place) = name.and_then(whereabouts) {
+                let guess = own.help.take().filter(|_| !is_step);
+                own.help =
+                    Some(guess.map_or(String::new(), |guess| guess + " Otherwise, ") + &place);
+            }
+            own
+        };
+        Self::Express(diagnostics.iter().enumerate().map(explain).collect())
     }
 }
 

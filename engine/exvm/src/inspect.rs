@@ -70,7 +70,14 @@ impl Schema {
             return Ok(Subject::Schema(Dictionary::ROOT));
         };
         Subject::find(self.dictionary(), name).map_err(|near| {
-            let hint = near.map_or(String::new(), |near| format!("; did you mean `{near}`?"));
+            let is_step = self
+                .dictionary()
+                .sources
+                .iter()
+                .any(crate::built_in::is_built_in);
+            let place = crate::whereabouts::whereabouts(name).filter(|_| is_step);
+            let hint = place.or(near.map(|near| format!("did you mean `{near}`?")));
+            let hint = hint.map_or(String::new(), |hint| format!("; {hint}"));
             Error::Usage(format!(
                 "`{}` has nothing named `{name}`{hint}",
                 self.name()

@@ -11,7 +11,8 @@ use exvm_vm::check::Progress;
 pub struct Options {
     /// Patterns such as `advanced_face.*`. If any are given, only the rules whose ids match are run.
     pub select: Vec<String>,
-    /// Patterns for the ids of rules that are not run.
+    /// Patterns for the ids of rules that are not run. One with a `/`, such as `attribute/missing` or
+    /// `attribute/missing:product.name`, waives findings by their [code](crate::Finding::code).
     pub ignore: Vec<String>,
     /// Warnings count as errors.
     pub strict: bool,

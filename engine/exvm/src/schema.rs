@@ -3,10 +3,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use exvm_schema::{Dictionary, Finder, Request};
-use exvm_vm::{Binding, Population, Program};
+use exvm_vm::Program;
 
-use crate::governing::{self, Provenance};
-use crate::{Diagnostic, Error, Model, Options, SchemaSet, threads};
+use crate::governing::Provenance;
+use crate::{Diagnostic, Error, Options, SchemaSet, threads};
 
 /// A linked and compiled schema. It is `Send + Sync` and cheap to clone: load it once, and use it
 /// for any number of models. [`SchemaSet`] offers more ways to load one.
@@ -80,26 +80,6 @@ impl Schema {
 
     pub(crate) fn dictionary(&self) -> &Dictionary {
         self.program.dictionary()
-    }
-
-    /// To be called on the engine's threads.
-    pub(crate) fn populate(
-        &self,
-        model: &Model,
-        options: &Options,
-    ) -> Result<(Population, Binding), Error> {
-        let binding = governing::binding(self, model);
-        let population = Population::new(
-            self.program.clone(),
-            model.inner.clone(),
-            &binding,
-            &options.settings(),
-        );
-        if options.control.is_cancelled() {
-            Err(Error::Cancelled)
-        } else {
-            Ok((population, binding))
-        }
     }
 }
 

@@ -222,6 +222,9 @@ const char *exvm_finding_severity(const struct ExvmFinding *finding);
 // Its kind as in the JSON report, such as "where".
 const char *exvm_finding_kind(const struct ExvmFinding *finding);
 
+// The id of its rule, or else a stable name such as "attribute/type".
+const char *exvm_finding_code(const struct ExvmFinding *finding);
+
 // The id of its rule; NULL where no rule applies.
 const char *exvm_finding_rule(const struct ExvmFinding *finding);
 

@@ -17,6 +17,7 @@ pub struct ExvmReport {
 pub struct ExvmFinding {
     severity: CString,
     kind: CString,
+    code: CString,
     rule: Option<CString>,
     message: CString,
     instance: Option<u64>,
@@ -38,6 +39,7 @@ impl From<&Finding> for ExvmFinding {
         Self {
             severity: c_string(finding.severity.as_str()),
             kind: c_string(finding.kind.as_str()),
+            code: c_string(&finding.code),
             rule: finding.rule.as_deref().map(c_string),
             message: c_string(&finding.message),
             instance: finding.instance,
@@ -57,10 +59,13 @@ pub unsafe extern "C" fn exvm_check(
 ) -> Option<Box<ExvmReport>> {
     error.guard(|| {
         let model = &required(model, "model")?.0;
+        // The report may be rendered as SARIF.
+        let mut options = exvm::Options::clone(&or_default(options));
+        options.fingerprints = true;
         let report = required(schemas, "schemas")?
             .0
             .for_model(model)?
-            .check_with(model, &or_default(options))?;
+            .check_with(model, &options)?;
         Ok(Box::new(ExvmReport {
             findings: report.findings.iter().map(ExvmFinding::from).collect(),
             report,
@@ -125,6 +130,12 @@ pub unsafe extern "C" fn exvm_finding_severity(finding: Option<&ExvmFinding>) ->
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn exvm_finding_kind(finding: Option<&ExvmFinding>) -> *const c_char {
     finding.map_or(null(), |finding| finding.kind.as_ptr())
+}
+
+/// The id of its rule, or else a stable name such as "attribute/type".
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn exvm_finding_code(finding: Option<&ExvmFinding>) -> *const c_char {
+    finding.map_or(null(), |finding| finding.code.as_ptr())
 }
 
 /// The id of its rule; NULL where no rule applies.

@@ -67,6 +67,7 @@ int main(void) {
   const ExvmFinding *finding = exvm_report_finding(report, 0);
   assert(exvm_report_verdict(report) == EXVM_VERDICT_VIOLATIONS && exvm_report_size(report) == 1);
   assert(!strcmp(exvm_finding_rule(finding), "shelf.wide") && !strcmp(exvm_finding_kind(finding), "where"));
+  assert(!strcmp(exvm_finding_code(finding), "shelf.wide") && !exvm_finding_code(NULL));
   assert(*exvm_finding_instance(finding) == 7 && exvm_finding_line(finding) == 3);
   assert(*exvm_finding_culprit(finding, 0) == 7 && !exvm_finding_culprit(finding, 1));
   exvm_report_free(report);

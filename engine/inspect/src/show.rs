@@ -343,6 +343,21 @@ impl<'a> Page<'a> {
                 .collect(),
         );
 
+        let remarks = roots().filter_map(|root| {
+            let remark = |attribute| dictionary.attribute_remark(attribute);
+            Some((
+                latest(root),
+                remark(latest(root)).or_else(|| remark(&dictionary[root]))?,
+            ))
+        });
+        for (index, (attribute, remark)) in remarks.enumerate() {
+            if index == 0 {
+                _ = writeln!(self.out, "\nRemarks on attributes");
+            }
+            _ = writeln!(self.out, "  {}", dictionary.spelling(attribute.origin));
+            self.wrapped(4, &remark);
+        }
+
         let rules = entity
             .lineage
             .iter()

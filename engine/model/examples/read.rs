@@ -23,7 +23,9 @@ fn main() -> std::io::Result<()> {
                     writeln!(
                         out,
                         "  {}: {:?}: {}",
-                        problem.line, problem.severity, problem.message
+                        problem.line,
+                        problem.cause.severity(),
+                        problem.cause
                     )?;
                 }
             }

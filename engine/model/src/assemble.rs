@@ -4,8 +4,10 @@ use std::sync::OnceLock;
 
 use encoding_rs::UTF_8;
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
-use crate::cell::{Cell, Keyword, ListId, TextId, tag};
+use crate::cause::{Cause, Oddity};
+use crate::cell::{Cell, Keyword, ListId, NameId, TextId, tag};
 use crate::chunk::{Chunk, Names, Origin};
 use crate::cursor::Cursor;
 use crate::encoding::Charset;
@@ -15,7 +17,7 @@ use crate::input::Input;
 use crate::lines::Lines;
 use crate::model::{Arena, Model, PAGE, Part, Shape};
 use crate::options::ReadError;
-use crate::problem::{Note, Oddities, Oddity, Problem, Severity};
+use crate::problem::{Note, Oddities, Problem, Severity};
 use crate::structure::{Parsed, Place};
 use crate::{recovery, strings};
 
@@ -60,6 +62,7 @@ pub(crate) fn assemble(input: Input, lines: Lines, parsed: Parsed) -> Result<Mod
     let linker = Linker {
         bytes: &bytes,
         ids: &ids,
+        value_names: &parsed.value_names,
         charset,
     };
     (&mut chunks, &renumberings, outputs)
@@ -73,9 +76,11 @@ pub(crate) fn assemble(input: Input, lines: Lines, parsed: Parsed) -> Result<Mod
 
     let mut oddities = Oddities::default();
     let mut arenas = Vec::new();
+    let mut edition_3_names = Vec::new();
     for (mut chunk, renumbering) in chunks.into_iter().zip(renumberings) {
         notes.append(&mut chunk.notes);
         oddities.merge(&chunk.oddities);
+        edition_3_names.append(&mut chunk.edition_3_names);
         arenas.push(Arena {
             first_address: renumbering.first_address,
             first_instance: renumbering.first_instance,
@@ -104,11 +109,22 @@ pub(crate) fn assemble(input: Input, lines: Lines, parsed: Parsed) -> Result<Mod
         users: OnceLock::new(),
         header: Header::default(),
         sections: Vec::new(),
+        constants: Vec::new(),
         problems: Vec::new(),
         truncated: parsed.truncated,
     };
     model.header = header::read(&model, &parsed.header, parsed.header_end, &mut notes);
     model.sections = header::read_sections(&model, &parsed.sections, &mut notes);
+    for (at, instance) in edition_3_names {
+        let name = model.name(NameId(at as u64));
+        if !name[1..].bytes().all(|byte| byte.is_ascii_digit()) {
+            model.constants.push(name.clone());
+        }
+        let note = Note::on(instance, at, Cause::NeedsEdition3(name));
+        notes.extend((!model.header.is_edition_3()).then_some(note));
+    }
+    model.constants.sort_unstable();
+    model.constants.dedup();
     notes.extend(repeats.iter().map(|repeat| repeated_id(&model, repeat)));
     notes.extend(first_raw_string.and_then(|at| raw_text(&model, at, input.encoding.is_some())));
     model.problems = problems(&model, notes);
@@ -165,6 +181,7 @@ fn renumber(chunks: &[Chunk]) -> (Names, Vec<Renumbering>, Vec<u32>) {
 struct Linker<'a> {
     bytes: &'a [u8],
     ids: &'a IdIndex,
+    value_names: &'a FxHashSet<u64>,
     charset: Charset,
 }
 
@@ -183,7 +200,7 @@ impl Linker<'_> {
                 *cell = Cell::new(tag::REFERENCE, index.into());
             }
         };
-        let mut bad_strings = Vec::new();
+        let mut bad_values = Vec::new();
         for cell in &mut chunk.cells {
             let payload = cell.payload();
             match cell.tag() {
@@ -199,31 +216,40 @@ impl Linker<'_> {
                 }
                 tag::STRING if TextId(payload).plain_length().is_none() => {
                     let open = TextId(payload).offset();
-                    if let Err(cause) = strings::decode(self.bytes, open, self.charset) {
+                    let odd = |oddity| chunk.oddities.note(oddity, open);
+                    if let Err(why) = strings::decode(self.bytes, open, self.charset, odd) {
                         *cell = Cell::INVALID;
-                        bad_strings.push(Note::error(open, None, format!("bad string: {cause}")));
+                        bad_values.push(Note::new(open, Cause::BadString(why)));
+                    }
+                }
+                tag::EXTERNAL => {
+                    let at = payload as usize;
+                    let id = Cursor::new(self.bytes, at + 1).id().unwrap_or(u64::MAX);
+                    if !self.value_names.contains(&id) {
+                        *cell = Cell::INVALID;
+                        bad_values.push(Note::new(at, Cause::UndefinedValue(id)));
                     }
                 }
                 _ => {}
             }
         }
-        self.find_owners(&mut bad_strings, &chunk.origins);
-        chunk.notes.append(&mut bad_strings);
+        find_owners(self.bytes, &mut bad_values, &chunk.origins);
+        chunk.notes.append(&mut bad_values);
     }
+}
 
-    /// Names the instance, if any, in whose text each note lies.
-    fn find_owners(&self, notes: &mut [Note], origins: &[Origin]) {
-        let mut text = 0..0;
-        for note in notes {
-            let before = origins.partition_point(|origin| origin.at < note.at);
-            let Some(origin) = origins[..before].last() else {
-                continue;
-            };
-            if text.start != origin.at {
-                text = origin.at..recovery::statement_end(self.bytes, origin.at);
-            }
-            note.instance = text.contains(&note.at).then_some(origin.id);
+/// Names the instance, if any, in whose text each note lies.
+fn find_owners(bytes: &[u8], notes: &mut [Note], origins: &[Origin]) {
+    let mut text = 0..0;
+    for note in notes {
+        let before = origins.partition_point(|origin| origin.at < note.at);
+        let Some(origin) = origins[..before].last() else {
+            continue;
+        };
+        if text.start != origin.at {
+            text = origin.at..recovery::statement_end(bytes, origin.at);
         }
+        note.instance = text.contains(&note.at).then_some(origin.id);
     }
 }
 
@@ -248,38 +274,30 @@ fn extents(records: &[[u32; 2]], shape_count: usize) -> Vec<Vec<u32>> {
 
 fn repeated_id(model: &Model, repeat: &Repeat) -> Note {
     let origin = model.origin(repeat.index);
-    let (id, line) = (origin.id, model.line(repeat.original));
-    let message = format!("#{id} is already defined on line {line}; references go to that one");
-    Note::error(origin.at, Some(id), message)
+    let (id, first_line) = (origin.id, model.line(repeat.original));
+    Note::on(Some(id), origin.at, Cause::RepeatedId { id, first_line })
 }
 
 /// The warning for strings that are not ASCII, unless they are edition 3's UTF-8.
 fn raw_text(model: &Model, at: usize, chosen: bool) -> Option<Note> {
     let encoding = model.charset.encoding;
-    let name = encoding.name();
-    let message = if encoding == UTF_8 {
-        if model
-            .header
-            .implementation_level
-            .trim_start()
-            .starts_with('4')
-        {
-            return None;
-        }
-        "strings hold raw UTF-8, which only edition 3 (implementation level 4) allows".to_owned()
-    } else if chosen {
-        format!("strings hold raw {name} text instead of \\X2\\ escapes")
-    } else {
-        format!(
-            "strings hold raw bytes that are not UTF-8; {name} was assumed, and --encoding chooses another"
-        )
+    let cause = match encoding == UTF_8 {
+        true if model.header.is_edition_3() => return None,
+        true => Cause::RawUtf8,
+        false => Cause::RawText {
+            encoding: encoding.name(),
+            is_guess: !chosen,
+        },
     };
-    Some(Note::warning(at, message))
+    Some(Note::new(at, cause))
 }
 
 /// Orders the notes, and puts one error for each merge conflict in place of all that it causes.
 fn problems(model: &Model, mut notes: Vec<Note>) -> Vec<Problem> {
-    if notes.iter().any(|note| note.severity == Severity::Error) {
+    if notes
+        .iter()
+        .any(|note| note.cause.severity() == Severity::Error)
+    {
         let conflicts = recovery::merge_conflicts(&model.bytes);
         let mut is_cause = vec![false; conflicts.len()];
         notes.retain(|note| {
@@ -287,7 +305,7 @@ fn problems(model: &Model, mut notes: Vec<Note>) -> Vec<Problem> {
             let inside = conflicts
                 .get(index)
                 .is_some_and(|conflict| conflict.start <= note.at);
-            let follows = inside && note.severity == Severity::Error;
+            let follows = inside && note.cause.severity() == Severity::Error;
             if follows {
                 is_cause[index] = true;
             }
@@ -298,18 +316,18 @@ fn problems(model: &Model, mut notes: Vec<Note>) -> Vec<Problem> {
             .zip(is_cause)
             .filter(|(_, is_cause)| *is_cause)
         {
-            let last = model.line_at(conflict.end);
-            let message = format!("unresolved merge conflict: its markers run to line {last}");
-            notes.push(Note::error(conflict.start, None, message));
+            let last_line = model.line_at(conflict.end);
+            notes.push(Note::new(
+                conflict.start,
+                Cause::MergeConflict { last_line },
+            ));
         }
     }
-    notes.sort_by(|a, b| (a.at, &a.message).cmp(&(b.at, &b.message)));
+    notes.sort_by(|a, b| (a.at, &a.cause).cmp(&(b.at, &b.cause)));
     let problem = |note: Note| Problem {
-        severity: note.severity,
-        kind: note.kind,
         line: model.line_at(note.at),
         instance: note.instance,
-        message: note.message,
+        cause: note.cause,
     };
     notes.into_iter().map(problem).collect()
 }

@@ -13,6 +13,10 @@ pub struct ListId(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TextId(pub u64);
 
+/// `#NAME` or `@NAME`, to be read with [`Model::name`](crate::Model::name).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct NameId(pub(crate) u64);
+
 /// A packed parameter, to be read with [`Model::get`](crate::Model::get).
 ///
 /// A real is its own bits. Everything else is a negative NaN with a tag and 48 bits of payload.
@@ -36,8 +40,10 @@ pub enum Param {
     Reference(u32),
     /// The id of an instance that the file does not have.
     Dangling(u64),
-    /// An edition 3 value name, constant or resource. It is never followed.
+    /// `@12`, a value in another file. It is never followed.
     External,
+    /// A constant of the schema.
+    Constant(NameId),
     List(ListId),
     Typed(Keyword, Cell),
     /// A value that is already reported as a problem.
@@ -58,12 +64,15 @@ pub(crate) mod tag {
     pub const ID: u16 = 0xFFF9;
     /// The offset of an id's digits.
     pub const WIDE_ID: u16 = 0xFFFA;
+    /// The offset of its `@`.
     pub const EXTERNAL: u16 = 0xFFFB;
     /// The address of a length, which the members follow.
     pub const LIST: u16 = 0xFFFC;
     /// The address of a keyword, which the value follows.
     pub const TYPED: u16 = 0xFFFD;
     pub const INVALID: u16 = 0xFFFE;
+    /// The offset of its `#` or `@`.
+    pub const CONSTANT: u16 = 0xFFFF;
 }
 
 pub(crate) const PAYLOAD_MAX: u64 = (1 << 48) - 1;

@@ -31,6 +31,8 @@ pub(crate) struct Chunk {
     pub oddities: Oddities,
     /// The offsets of strings with bytes above 127.
     pub raw_strings: Vec<usize>,
+    /// Each `@12`, `@NAME` and `#NAME`, which only edition 3 has: its offset and its instance.
+    pub edition_3_names: Vec<(usize, Option<u64>)>,
     /// The file ends inside an instance, which is reported.
     pub cut_off: bool,
 }

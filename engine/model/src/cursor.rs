@@ -4,7 +4,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use crate::problem::{Oddities, Oddity};
+use crate::cause::Oddity;
+use crate::problem::Oddities;
 use crate::recovery;
 
 #[inline]

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{BIG5, Encoding, GBK, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::options::ReadError;
+use crate::strings::unescape;
 
 pub(crate) const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
 /// Detection is slow, and settles long before this many bytes.
@@ -107,6 +108,30 @@ fn guess(pieces: impl Iterator<Item = impl AsRef<[u8]>>) -> &'static Encoding {
     }
 }
 
+/// A short string gives statistics little to go on. If the guess makes a string invalid, an
+/// encoding whose second bytes may be backslashes wins, provided that it makes more of them valid.
+fn guess_for_strings(strings: &[Cow<[u8]>]) -> &'static Encoding {
+    let guessed = guess(strings.iter());
+    let invalid = |encoding: &'static Encoding| {
+        let is_valid = |string: &[u8]| {
+            let text = encoding.decode_without_bom_handling_and_without_replacement(string);
+            let is_private = |c| matches!(c, '\u{E000}'..='\u{F8FF}');
+            text.is_some_and(|text| !text.contains(is_private) && unescape(&text, drop).is_ok())
+        };
+        strings.iter().filter(|string| !is_valid(string)).count()
+    };
+    let has_backslash_after_high_byte = |string: &Cow<[u8]>| {
+        (string.windows(2)).any(|pair| !pair[0].is_ascii() && pair[1] == b'\\')
+    };
+    if !strings.iter().any(has_backslash_after_high_byte) {
+        return guessed;
+    }
+    let candidates = [guessed, SHIFT_JIS, BIG5, GBK].into_iter();
+    candidates
+        .min_by_key(|&encoding| invalid(encoding))
+        .unwrap_or(guessed)
+}
+
 /// Whether a few kinds of high byte stand alone in ASCII, as in `90°` or `Ø10`. That is too little
 /// for statistics, and is nearly always Latin-1.
 fn is_sprinkled(sample: &[u8]) -> bool {
@@ -158,7 +183,7 @@ impl Charset {
             encoding: if legacy.is_empty() {
                 UTF_8
             } else {
-                guess(legacy.iter())
+                guess_for_strings(&legacy)
             },
             // A short double-byte string is now and then valid UTF-8 by chance.
             utf8_first: utf8_count >= legacy_count || utf8_count == 0,

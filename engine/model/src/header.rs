@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use crate::cause::{Cause, HeaderMismatch};
 use crate::cell::{Cell, Param};
 use crate::model::{Model, Section};
 use crate::problem::Note;
@@ -21,6 +22,12 @@ pub struct Header {
     pub originating_system: String,
     pub authorization: String,
     pub schemas: Vec<SchemaName>,
+}
+
+impl Header {
+    pub(crate) fn is_edition_3(&self) -> bool {
+        self.implementation_level.trim_start().starts_with('4')
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -124,6 +131,8 @@ const ENTITIES: &[(&str, Attributes)] = &[
     ),
 ];
 const REQUIRED: usize = 3;
+/// The version (2 to 4 for editions 1 to 3), then the conformance class.
+const LEVELS: [&str; 7] = ["2;1", "2;2", "3;1", "3;2", "4;1", "4;2", "4;3"];
 const DATA: Attributes = &[("name", ANY), ("schema", Type::List(&SCHEMA))];
 
 pub(crate) fn read(
@@ -143,11 +152,20 @@ pub(crate) fn read(
         ) {
             (Some((_, attributes)), Some(parameters)) => {
                 check_parameters(model, &keyword, attributes, parameters, entity.at, notes);
+                if keyword == ENTITIES[0].0
+                    && let [_, level] = parameters
+                    && let Param::String(level) = model.get(*level)
+                    && !LEVELS.contains(&&*model.text(level))
+                {
+                    let level = model.text(level).chars().take(40).collect();
+                    notes.push(Note::new(entity.at, Cause::ImplementationLevel(level)));
+                }
             }
             (None, _) if !keyword.starts_with('!') => {
-                let message =
-                    format!("{keyword} is not a header entity; a user-defined one starts with `!`");
-                notes.push(Note::header(entity.at, message));
+                notes.push(Note::new(
+                    entity.at,
+                    Cause::UnknownHeaderEntity(keyword.clone()),
+                ));
             }
             _ => {}
         }
@@ -198,6 +216,13 @@ pub(crate) fn read_sections(
 ) -> Vec<Section> {
     let mut names = FxHashSet::default();
     let mut sections = Vec::new();
+    // A section that recovery opened, or whose parameters are broken, is already reported.
+    let mut written = raw.iter().filter(|section| section.is_well_formed);
+    if written.clone().count() > 1
+        && let Some(unnamed) = written.rfind(|section| section.parameters.is_none())
+    {
+        notes.push(Note::new(unnamed.at, Cause::UnnamedSections));
+    }
     for section in raw {
         let parameters = section.parameters.map(|place| model.list_at(place));
         if let Some(parameters) = parameters {
@@ -207,26 +232,21 @@ pub(crate) fn read_sections(
         let name = strings(model, parameters.first()).into_iter().next();
         let schemas = strings(model, parameters.get(1));
         let schema = schemas.first().map(|text| SchemaName::parse(text));
-        let mut report = |message: String| notes.push(Note::header(section.at, message));
+        let mut report = |cause| notes.push(Note::new(section.at, cause));
         if let Some(name) = &name
             && !names.insert(name.clone())
         {
-            report(format!("an earlier DATA section is also named {name:?}"));
+            report(Cause::RepeatedSectionName(name.clone()));
         }
         if schemas.len() > 1 {
-            report(format!(
-                "a DATA section has one schema, not {}",
-                schemas.len()
-            ));
+            report(Cause::SectionSchemas(schemas.len()));
         }
         let listed = model.schema_names();
         if let Some(SchemaName { name, .. }) = &schema
             && !listed.is_empty()
             && listed.iter().all(|listed| listed.name != *name)
         {
-            report(format!(
-                "the schema {name:?} of this DATA section is not in FILE_SCHEMA"
-            ));
+            report(Cause::UnlistedSectionSchema(name.clone()));
         }
         let instances = section.instances.start as u32..section.instances.end as u32;
         sections.push(Section {
@@ -261,9 +281,9 @@ fn check_order(raw: &[RawHeaderEntity], end: Option<usize>, notes: &mut Vec<Note
             .position(|(name, _)| *name == entity.keyword);
         match rank {
             Some(rank) if std::mem::replace(&mut seen[rank], true) => {
-                notes.push(Note::header(
+                notes.push(Note::new(
                     entity.at,
-                    format!("{} is repeated", entity.keyword),
+                    Cause::RepeatedHeaderEntity(entity.keyword.clone()),
                 ));
             }
             Some(rank) if rank < highest => misplaced = misplaced.or(Some(entity)),
@@ -271,19 +291,15 @@ fn check_order(raw: &[RawHeaderEntity], end: Option<usize>, notes: &mut Vec<Note
         }
     }
     if let Some(RawHeaderEntity { keyword, at, .. }) = misplaced {
-        let order = "FILE_DESCRIPTION, FILE_NAME and FILE_SCHEMA, in that order";
-        notes.push(Note::header(
+        notes.push(Note::new(
             *at,
-            format!("{keyword} is out of place: a header starts with {order}"),
+            Cause::MisplacedHeaderEntity(keyword.clone()),
         ));
     }
     let missing = ENTITIES.iter().zip(seen).filter(|(_, seen)| !seen);
     let missing: Vec<_> = missing.map(|((name, _), _)| *name).collect();
     if let Some(end) = end.filter(|_| !missing.is_empty()) {
-        notes.push(Note::header(
-            end,
-            format!("the header lacks {}", missing.join(", ")),
-        ));
+        notes.push(Note::new(end, Cause::MissingHeaderEntities(missing)));
     }
 }
 
@@ -296,38 +312,41 @@ fn check_parameters(
     notes: &mut Vec<Note>,
 ) {
     if parameters.len() != attributes.len() {
-        let names: Vec<_> = attributes.iter().map(|(name, _)| *name).collect();
-        let (names, wanted, given) = (names.join(", "), attributes.len(), parameters.len());
-        let noun = if wanted == 1 {
-            "parameter"
-        } else {
-            "parameters"
+        let cause = Cause::HeaderCount {
+            entity: keyword.to_owned(),
+            attributes: attributes.iter().map(|(name, _)| *name).collect(),
+            found: parameters.len(),
         };
-        let message = format!("{keyword} takes {wanted} {noun} ({names}), not {given}");
-        return notes.push(Note::header(at, message));
+        return notes.push(Note::new(at, cause));
     }
-    for (&(name, expected), &cell) in attributes.iter().zip(parameters) {
-        if let Err(cause) = check_value(model, expected, cell) {
-            notes.push(Note::header(at, format!("{keyword}.{name}: {cause}")));
+    for (&(attribute, expected), &cell) in attributes.iter().zip(parameters) {
+        if let Err(mismatch) = check_value(model, expected, cell) {
+            let entity = keyword.to_owned();
+            notes.push(Note::new(
+                at,
+                Cause::HeaderValue {
+                    entity,
+                    attribute,
+                    mismatch,
+                },
+            ));
         }
     }
 }
 
 /// Recurses on the type, never on the data.
-fn check_value(model: &Model, expected: Type, cell: Cell) -> Result<(), String> {
+fn check_value(model: &Model, expected: Type, cell: Cell) -> Result<(), HeaderMismatch> {
     match (expected, model.get(cell)) {
         (_, Param::Invalid) | (Type::Optional(_), Param::Unset) => Ok(()),
         (Type::Optional(inner), _) => check_value(model, *inner, cell),
-        (Type::Text(width), Param::String(text)) => match model.text(text).chars().count() {
-            length if length > width => Err(format!(
-                "a string has {length} characters; the most is {width}"
-            )),
+        (Type::Text(most), Param::String(text)) => match model.text(text).chars().count() {
+            length if length > most => Err(HeaderMismatch::TooLong { length, most }),
             _ => Ok(()),
         },
         (Type::List(member) | Type::UniqueList(member), Param::List(list)) => {
             let members = model.list(list);
             if members.is_empty() {
-                return Err("the list is empty; it needs a member, if only ''".to_owned());
+                return Err(HeaderMismatch::EmptyList);
             }
             members
                 .iter()
@@ -338,13 +357,13 @@ fn check_value(model: &Model, expected: Type, cell: Cell) -> Result<(), String> 
                 .find(|&text| !seen.insert(text))
             {
                 Some(text) if matches!(expected, Type::UniqueList(_)) => {
-                    Err(format!("{text:?} is listed twice"))
+                    Err(HeaderMismatch::Repeated(text.clone()))
                 }
                 _ => Ok(()),
             }
         }
-        (Type::Text(_), found) => Err(format!("expected a string, found {}", describe(found))),
-        (_, found) => Err(format!("expected a list, found {}", describe(found))),
+        (Type::Text(_), found) => Err(HeaderMismatch::NotString(describe(found))),
+        (_, found) => Err(HeaderMismatch::NotList(describe(found))),
     }
 }
 
@@ -356,7 +375,9 @@ fn describe(param: Param) -> &'static str {
         Param::String(_) => "a string",
         Param::Binary(_) => "a binary",
         Param::Enumeration(_) => "an enumeration item",
-        Param::Reference(_) | Param::Dangling(_) | Param::External => "a reference",
+        Param::Reference(_) | Param::Dangling(_) | Param::External | Param::Constant(_) => {
+            "a reference"
+        }
         Param::List(_) => "a list",
         Param::Typed(..) => "a typed value",
         Param::Invalid => "a bad value",

@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use encoding_rs::Encoding;
 use memchr::memmem;
 
+use crate::cause::Cause;
 use crate::cell::TextId;
 use crate::cursor::Cursor;
 use crate::encoding;
@@ -45,15 +46,11 @@ pub(crate) fn prepare(mut bytes: Vec<u8>, options: &ReadOptions) -> Result<Input
     let mut notes = Vec::new();
     let mut start = 0;
     if let Some((name, text)) = encoding::decode_wide(&bytes) {
-        let message =
-            format!("the file is in {name}, which Part 21 does not allow; it was converted");
-        notes.push(Note::warning(0, message));
+        notes.push(Note::new(0, Cause::WideEncoding(name)));
         bytes = text.into_bytes();
         chosen = Some(encoding_rs::UTF_8);
     } else if bytes.starts_with(encoding::UTF8_BOM) {
-        let message =
-            "the file starts with a UTF-8 byte order mark (BOM), which Part 21 does not allow";
-        notes.push(Note::warning(0, message));
+        notes.push(Note::new(0, Cause::ByteOrderMark));
         start = encoding::UTF8_BOM.len();
     }
     if !is_part21(&bytes, start) {
@@ -61,10 +58,7 @@ pub(crate) fn prepare(mut bytes: Vec<u8>, options: &ReadOptions) -> Result<Input
         return Err(ReadError::NotPart21 { what });
     }
     if let Some(at) = padding(&bytes) {
-        notes.push(Note::warning(
-            at,
-            "the file ends with Ctrl-Z or NUL bytes, which were ignored",
-        ));
+        notes.push(Note::new(at, Cause::Padding));
         bytes.truncate(at);
     }
     if bytes.len() as u64 > TextId::MAX_OFFSET {

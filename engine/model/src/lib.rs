@@ -15,6 +15,7 @@
 //! ```
 
 mod assemble;
+mod cause;
 mod cell;
 mod chunk;
 mod cursor;
@@ -33,7 +34,8 @@ mod strings;
 mod structure;
 mod users;
 
-pub use cell::{Cell, Keyword, ListId, Param, TextId};
+pub use cause::{BadString, Cause, HeaderMismatch, Oddity, Unexpected};
+pub use cell::{Cell, Keyword, ListId, NameId, Param, TextId};
 pub use encoding::decode_text;
 pub use header::{Header, HeaderEntity, SchemaName};
 pub use model::{Model, Part, Section, Shape, ShapeState};

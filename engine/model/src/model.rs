@@ -5,9 +5,9 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use crate::cell::{Cell, Keyword, ListId, Param, TextId, tag};
+use crate::cell::{Cell, Keyword, ListId, NameId, Param, TextId, tag};
 use crate::chunk::{Origin, Record};
-use crate::cursor::Cursor;
+use crate::cursor::{Cursor, is_word_byte};
 use crate::encoding::Charset;
 use crate::header::{Header, SchemaName};
 use crate::ids::IdIndex;
@@ -95,6 +95,7 @@ pub struct Model {
     pub(crate) users: OnceLock<Users>,
     pub(crate) header: Header,
     pub(crate) sections: Vec<Section>,
+    pub(crate) constants: Vec<String>,
     pub(crate) problems: Vec<Problem>,
     pub(crate) truncated: bool,
 }
@@ -179,6 +180,7 @@ impl Model {
             tag::ENUMERATION => Param::Enumeration(Keyword(payload as u32)),
             tag::ID => Param::Dangling(payload),
             tag::EXTERNAL => Param::External,
+            tag::CONSTANT => Param::Constant(NameId(payload)),
             tag::LIST => Param::List(ListId(payload as u32)),
             tag::TYPED => {
                 let cells = self.cells_from(payload as u32);
@@ -226,7 +228,20 @@ impl Model {
             let bits = strings::decode_binary(&self.bytes, open).and_then(|(bits, _)| bits);
             return Cow::Owned(bits.unwrap_or_default());
         }
-        strings::decode(&self.bytes, open, self.charset).unwrap_or_default()
+        strings::decode(&self.bytes, open, self.charset, drop).unwrap_or_default()
+    }
+
+    /// In upper case, with its `#` or `@`.
+    pub fn name(&self, name: NameId) -> String {
+        let at = name.0 as usize;
+        let word = Cursor::new(&self.bytes, at + 1).take_unbroken(is_word_byte);
+        let word = String::from_utf8_lossy(&word).to_ascii_uppercase();
+        format!("{}{word}", char::from(self.bytes[at]))
+    }
+
+    /// The constants that the file names, each once.
+    pub fn constants(&self) -> &[String] {
+        &self.constants
     }
 
     /// In upper case; `!NAME` if user-defined; an enumeration item without its dots.

@@ -1,8 +1,8 @@
 //! Integers, reals and instance ids: a fast path for the usual forms, and a slow one for the rest.
 
+use crate::cause::Oddity;
 use crate::cell::{Cell, tag};
 use crate::cursor::{Cursor, is_line_break};
-use crate::problem::Oddity;
 
 const POWERS_OF_TEN: [f64; 23] = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,

@@ -1,18 +1,21 @@
 //! Instances and their parameters. Nesting lives on the parser's own stacks.
 
+use crate::cause::{Cause, Oddity};
 use crate::cell::{Cell, Keyword, PAYLOAD_MAX, TextId, tag};
 use crate::chunk::{Chunk, Origin, Record};
 use crate::cursor::{Cursor, is_word_byte};
 use crate::model::{Part, Shape, ShapeState};
 use crate::numbers::BadNumber;
-use crate::problem::{Note, Oddity};
+use crate::problem::Note;
 use crate::strings;
 
 /// Why the parser stopped, with its cursor at the place.
 #[derive(Clone, Copy)]
 pub(crate) enum Fault {
     Expected(&'static str),
-    Malformed(&'static str),
+    IdOutOfRange,
+    QuotedText,
+    UnclosedResource,
     UnclosedString,
     TooDeep,
 }
@@ -117,11 +120,9 @@ impl<'a> Parser<'a> {
         let id = self.cursor.id().map_err(|bad| self.bad_id(bad, start))?;
         self.expect(b'=', "`=` after the instance id")?;
         if id == 0 {
-            self.chunk.notes.push(Note::error(
-                start,
-                Some(0),
-                "an instance id must be at least 1",
-            ));
+            self.chunk
+                .notes
+                .push(Note::on(Some(0), start, Cause::ZeroId));
         }
         Ok(id)
     }
@@ -132,7 +133,7 @@ impl<'a> Parser<'a> {
             BadNumber::Malformed => Fault::Expected("digits after `#`"),
             BadNumber::OutOfRange => {
                 self.cursor.at = start;
-                Fault::Malformed("an instance id is past the largest, #18446744073709551615")
+                Fault::IdOutOfRange
             }
         }
     }
@@ -148,6 +149,12 @@ impl<'a> Parser<'a> {
             Ok(shape) => shape,
             Err(fault) => {
                 self.chunk.cells.truncate(cells);
+                while self
+                    .chunk
+                    .edition_3_names
+                    .pop_if(|(at, _)| *at > start)
+                    .is_some()
+                {}
                 self.values.clear();
                 self.recover(fault, start, Some(id))?;
                 if self.shape.complex {
@@ -287,7 +294,15 @@ impl<'a> Parser<'a> {
                 b'.' => self.enumeration()?,
                 b'"' => self.binary()?,
                 b'@' => self.external_name()?,
-                b'<' => self.resource()?,
+                b'<' => {
+                    let start = self.cursor.at;
+                    self.resource()?;
+                    // Only an anchor reads one value alone, and that may be a resource.
+                    match ONLY_ONE {
+                        true => Cell::INVALID,
+                        false => self.invalid(start, Cause::ResourceAsParameter),
+                    }
+                }
                 b'(' => {
                     self.open(None)?;
                     self.cursor.at += 1;
@@ -387,8 +402,8 @@ impl<'a> Parser<'a> {
 
     /// Reports a value that is well delimited but has no meaning; its instance is still read.
     #[cold]
-    fn invalid(&mut self, at: usize, message: &str) -> Cell {
-        self.chunk.notes.push(Note::error(at, self.id, message));
+    fn invalid(&mut self, at: usize, cause: Cause) -> Cell {
+        self.chunk.notes.push(Note::on(self.id, at, cause));
         Cell::INVALID
     }
 
@@ -409,35 +424,45 @@ impl<'a> Parser<'a> {
 
     /// `@12`, `@CONSTANT` or `#CONSTANT`
     #[cold]
-    pub fn external_name(&mut self) -> Result<Cell, Fault> {
+    fn external_name(&mut self) -> Result<Cell, Fault> {
+        let start = self.cursor.at;
         self.cursor.at += 1;
-        if self.cursor.take_unbroken(is_word_byte).is_empty() {
+        let name = self.cursor.take_unbroken(is_word_byte);
+        if name.is_empty() {
             return Err(Fault::Expected("an id"));
         }
-        Ok(Cell::new(tag::EXTERNAL, 0))
+        if name.iter().any(u8::is_ascii_lowercase) {
+            self.cursor.oddities.note(Oddity::LowerCase, start);
+        }
+        self.chunk.edition_3_names.push((start, self.id));
+        let is_number = name.iter().all(u8::is_ascii_digit);
+        let tag = if is_number {
+            tag::EXTERNAL
+        } else {
+            tag::CONSTANT
+        };
+        Ok(Cell::new(tag, start as u64))
     }
 
     /// `<uri>`
     #[cold]
-    pub fn resource(&mut self) -> Result<Cell, Fault> {
+    pub fn resource(&mut self) -> Result<(), Fault> {
         let start = self.cursor.at;
         self.expect(b'<', "a resource in angle brackets")?;
         self.cursor
             .take_unbroken(|byte| byte > b' ' && byte != b'<' && byte != b'>');
         if !self.cursor.eat_exactly(b">") {
             self.cursor.at = start;
-            return Err(Fault::Malformed("a resource is not closed by `>`"));
+            return Err(Fault::UnclosedResource);
         }
-        Ok(Cell::new(tag::EXTERNAL, 0))
+        Ok(())
     }
 
     #[inline(always)]
     fn number(&mut self) -> Result<Cell, Fault> {
         let start = self.cursor.at;
         self.cursor.number().or_else(|bad| match bad {
-            BadNumber::OutOfRange => {
-                Ok(self.invalid(start, "a number is too large for a 64-bit real"))
-            }
+            BadNumber::OutOfRange => Ok(self.invalid(start, Cause::RealOutOfRange)),
             BadNumber::Malformed => {
                 self.cursor.at = start;
                 Err(Fault::Expected("a well-formed number"))
@@ -483,17 +508,19 @@ impl<'a> Parser<'a> {
     fn binary(&mut self) -> Result<Cell, Fault> {
         let open = self.cursor.at;
         let Some((bits, end)) = strings::decode_binary(self.cursor.bytes, open) else {
-            return Err(Fault::Malformed(
-                "double quotes must enclose the hexadecimal digits of a binary; a string takes apostrophes",
-            ));
+            return Err(Fault::QuotedText);
         };
         self.cursor.at = end;
+        if bits.is_some()
+            && self.cursor.bytes[open..end]
+                .iter()
+                .any(u8::is_ascii_lowercase)
+        {
+            self.cursor.oddities.note(Oddity::LowerCaseHex, open);
+        }
         Ok(match bits {
             Some(_) => Cell::new(tag::BINARY, TextId::encoded(open).0),
-            None => self.invalid(
-                open,
-                "a binary must be a count of unused bits from 0 to 3, then hexadecimal digits",
-            ),
+            None => self.invalid(open, Cause::BadBinary),
         })
     }
 

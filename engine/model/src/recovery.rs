@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use memchr::memmem;
 
+use crate::cause::{Cause, Unexpected};
 use crate::cursor::{Cursor, is_line_break, is_word_byte};
 use crate::parser::{Fault, Parser, TooDeep};
 use crate::problem::Note;
@@ -35,31 +36,36 @@ impl Parser<'_> {
             resume = bytes.len();
         }
         let cut_off = resume == bytes.len();
-        let mut message = match fault {
+        let what = match fault {
             Fault::TooDeep => return Err(TooDeep { at }),
             _ if resume < at
                 && let Some(open) = string_over(bytes, start, resume) =>
             {
                 at = open;
-                "a string is not closed".to_owned()
+                Unexpected::UnclosedString
             }
-            _ if in_comment => "a comment is not closed".to_owned(),
-            Fault::UnclosedString => "a string is not closed".to_owned(),
-            Fault::Malformed(message) => message.to_owned(),
+            _ if in_comment => Unexpected::UnclosedComment,
+            Fault::UnclosedString => Unexpected::UnclosedString,
+            Fault::UnclosedResource => Unexpected::UnclosedResource,
+            Fault::IdOutOfRange => Unexpected::IdOutOfRange,
+            Fault::QuotedText => Unexpected::QuotedText,
             Fault::Expected(expected) if at < resume || cut_off => {
-                format!("expected {expected}, found {}", describe(bytes, at))
+                let found = describe(bytes, at);
+                Unexpected::Token { expected, found }
             }
             Fault::Expected(expected) => {
                 // What is missing belongs at the end of this statement, not on the next one's line.
                 at = bytes[..resume].trim_ascii_end().len().saturating_sub(1);
-                format!("expected {expected} before {}", describe(bytes, resume))
+                let found = describe(bytes, resume);
+                Unexpected::Statement { expected, found }
             }
         };
-        if cut_off {
-            message = format!("the file is cut off: {message}");
-            self.chunk.cut_off = true;
-        }
-        self.chunk.notes.push(Note::error(at, id, message));
+        self.chunk.cut_off |= cut_off;
+        let cause = match cut_off {
+            true => Cause::CutOff(Some(what)),
+            false => Cause::Unexpected(what),
+        };
+        self.chunk.notes.push(Note::on(id, at, cause));
         self.cursor.at = resume;
         Ok(())
     }

@@ -5,6 +5,7 @@ use std::fmt::Write;
 
 use encoding_rs::Encoding;
 
+use crate::cause::{BadString, Oddity};
 use crate::cursor::{Cursor, is_line_break};
 use crate::encoding::Charset;
 
@@ -67,8 +68,14 @@ pub(crate) fn content(bytes: &[u8], open: usize) -> Cow<'_, [u8]> {
         .collect()
 }
 
-/// Decodes the string at `open`, or says what is wrong with it.
-pub(crate) fn decode(bytes: &[u8], open: usize, charset: Charset) -> Result<Cow<'_, str>, String> {
+/// Decodes the string at `open`, or says what is wrong with it. `odd` is told of escapes that
+/// Part 21 forbids but whose meaning is plain.
+pub(crate) fn decode(
+    bytes: &[u8],
+    open: usize,
+    charset: Charset,
+    odd: impl FnMut(Oddity),
+) -> Result<Cow<'_, str>, BadString> {
     // The charset comes first: the second byte of a double-byte character may be a backslash.
     let (text, malformed) = match content(bytes, open) {
         Cow::Borrowed(content) => charset.decode(content),
@@ -78,18 +85,15 @@ pub(crate) fn decode(bytes: &[u8], open: usize, charset: Charset) -> Result<Cow<
         }
     };
     if malformed {
-        let name = charset.encoding.name();
-        return Err(format!(
-            "its bytes are not valid {name}; --encoding chooses another encoding"
-        ));
+        return Err(BadString::NotInEncoding(charset.encoding.name()));
     }
     if memchr::memchr2(b'\\', b'\'', text.as_bytes()).is_none() {
         return Ok(text);
     }
-    unescape(&text).map(Cow::Owned).map_err(str::to_owned)
+    unescape(&text, odd).map(Cow::Owned)
 }
 
-fn unescape(mut rest: &str) -> Result<String, &'static str> {
+pub(crate) fn unescape(mut rest: &str, mut odd: impl FnMut(Oddity)) -> Result<String, BadString> {
     let mut text = String::with_capacity(rest.len());
     let mut page = b'A';
     while let Some(at) = memchr::memchr2(b'\\', b'\'', rest.as_bytes()) {
@@ -101,13 +105,10 @@ fn unescape(mut rest: &str) -> Result<String, &'static str> {
                 2
             }
             [b'\\', b'S', b'\\', low @ b' '..=b'~', ..] => {
-                text.push(
-                    upper_half(page, low + 128)
-                        .ok_or("\\S\\ names no character of its code page")?,
-                );
+                text.push(upper_half(page, low + 128).ok_or(BadString::NotInPage)?);
                 4
             }
-            [b'\\', b'S', b'\\', ..] => return Err("\\S\\ needs one ASCII character after it"),
+            [b'\\', b'S', b'\\', ..] => return Err(BadString::NothingAfterS),
             [b'\\', b'P', chosen @ b'A'..=b'I', b'\\', ..] => {
                 page = chosen;
                 4
@@ -115,46 +116,47 @@ fn unescape(mut rest: &str) -> Result<String, &'static str> {
             [b'\\', b'N' | b'F', b'\\', ..] => 3,
             [b'\\', b'X', b'\\', ref digits @ ..] => {
                 let code = digits.get(..2).and_then(hex);
-                text.push(char::from(
-                    code.ok_or("\\X\\ needs two hexadecimal digits")? as u8,
-                ));
+                text.push(char::from(code.ok_or(BadString::ShortX)? as u8));
                 5
             }
             [b'\\', b'X', size @ (b'2' | b'4'), b'\\', ref run @ ..] => {
                 4 + decode_run(run, if size == b'2' { 4 } else { 8 }, &mut text)?
             }
-            [b'\'', ..] => return Err("an apostrophe is not doubled"),
-            _ => return Err("a backslash starts no escape; write \\\\ for a backslash"),
+            [b'\'', ..] => return Err(BadString::LoneApostrophe),
+            _ => return Err(BadString::LoneBackslash),
         };
+        match rest.as_bytes()[..length] {
+            [b'\\', b'X', ref digits @ ..] if digits.iter().any(u8::is_ascii_lowercase) => {
+                odd(Oddity::LowerCaseHex)
+            }
+            [b'\\', b'X', _, b'\\', b'\\', ..] => odd(Oddity::EmptyRun),
+            _ => {}
+        }
         rest = &rest[length..];
     }
     Ok(text + rest)
 }
 
 /// Decodes groups of `width` digits, and returns their length with that of the closing `\X0\`.
-fn decode_run(run: &[u8], width: usize, text: &mut String) -> Result<usize, &'static str> {
+fn decode_run(run: &[u8], width: usize, text: &mut String) -> Result<usize, BadString> {
     let length = run
         .iter()
         .take_while(|byte| byte.is_ascii_hexdigit())
         .count();
     if !run[length..].starts_with(b"\\X0\\") {
-        return Err("a \\X2\\ or \\X4\\ run of hexadecimal digits is not closed by \\X0\\");
+        return Err(BadString::UnclosedRun);
     }
     if length % width != 0 {
-        return Err(
-            "a character takes four hexadecimal digits after \\X2\\, and eight after \\X4\\",
-        );
+        return Err(BadString::RunLength);
     }
     let codes = run[..length].chunks(width).filter_map(hex);
     if width == 4 {
         for character in char::decode_utf16(codes.map(|code| code as u16)) {
-            text.push(character.map_err(|_| "a \\X2\\ run holds half of a surrogate pair")?);
+            text.push(character.map_err(|_| BadString::LoneSurrogate)?);
         }
     } else {
         for code in codes {
-            text.push(
-                char::from_u32(code).ok_or("a \\X4\\ run holds a code that is no character")?,
-            );
+            text.push(char::from_u32(code).ok_or(BadString::NoCharacter)?);
         }
     }
     Ok(length + 4)

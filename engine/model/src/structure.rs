@@ -8,7 +8,9 @@ use std::iter::Peekable;
 use std::vec;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
+use crate::cause::Cause;
 use crate::chunk::Chunk;
 use crate::cursor::is_word_byte;
 use crate::model::ShapeState;
@@ -35,6 +37,8 @@ pub(crate) struct RawHeaderEntity {
 
 pub(crate) struct RawSection {
     pub at: usize,
+    /// It opens with `DATA;` or `DATA(…);`.
+    pub is_well_formed: bool,
     pub parameters: Option<Place>,
     pub instances: std::ops::Range<usize>,
 }
@@ -46,6 +50,8 @@ pub(crate) struct Parsed {
     /// Where the header ends, unless the file ends first.
     pub header_end: Option<usize>,
     pub sections: Vec<RawSection>,
+    /// The numbers of the `@12` that REFERENCE sections define.
+    pub value_names: FxHashSet<u64>,
     pub notes: Vec<Note>,
     pub truncated: bool,
 }
@@ -128,12 +134,12 @@ impl Reader<'_> {
         self.parser.cursor.at
     }
 
-    fn error(&mut self, at: usize, message: impl Into<String>) {
-        self.parsed.notes.push(Note::error(at, None, message));
+    fn error(&mut self, at: usize, cause: Cause) {
+        self.parsed.notes.push(Note::new(at, cause));
     }
 
     /// Takes a section keyword and its `;`, reporting a `;` that is missing at the end of a line.
-    fn eat_mark(&mut self, word: &str) -> bool {
+    fn eat_mark(&mut self, word: &'static str) -> bool {
         let start = self.next();
         let cursor = &mut self.parser.cursor;
         if cursor.eat_statement(word) {
@@ -146,7 +152,7 @@ impl Reader<'_> {
                 && !ahead.at_end()
         }) {
             cursor.eat_word(word);
-            self.error(start, format!("expected `;` after {word}"));
+            self.error(start, Cause::MissingSemicolon(word));
             return true;
         }
         false
@@ -165,10 +171,7 @@ impl Reader<'_> {
         let openings = ["ANCHOR", "REFERENCE", CLOSING];
         let ends = self.sees("DATA", b";(") || openings.iter().any(|word| self.sees(word, b";"));
         if ends {
-            self.error(
-                self.parser.cursor.at,
-                "expected `ENDSEC;` to close the section before this",
-            );
+            self.error(self.parser.cursor.at, Cause::MissingEndsec);
         }
         ends
     }
@@ -196,7 +199,7 @@ impl Reader<'_> {
                 || self.sees("DATA", b";(")
                 || recovery::is_header_entity(self.parser.cursor.bytes, start)
             {
-                self.error(start, format!("expected {expected} before this"));
+                self.error(start, Cause::MissingOpening(word));
             } else {
                 self.recover_in_header(Fault::Expected(expected), start)?;
                 self.eat_mark(word);
@@ -241,24 +244,21 @@ impl Reader<'_> {
                 if !self.parser.chunk.cut_off
                     && !self.parsed.chunks.iter().any(|chunk| chunk.cut_off)
                 {
-                    self.error(
-                        start,
-                        format!("the file is cut off: it ends without `{CLOSING};`"),
-                    );
+                    self.error(start, Cause::CutOff(None));
                 }
                 return Ok(());
             } else if self.eat_mark(CLOSING) {
                 self.epilogue();
                 return Ok(());
             } else if self.eat_mark("DATA") {
-                self.data(start, None)?;
+                self.data(start, true, None)?;
             } else if self.sees("DATA", b"(") {
                 self.parser.cursor.eat_word("DATA");
                 let parameters = self.parameters();
                 if let Err(fault) = parameters {
                     self.parser.recover(fault, start, None)?;
                 }
-                self.data(start, parameters.ok())?;
+                self.data(start, parameters.is_ok(), parameters.ok())?;
             } else if self.eat_mark("ANCHOR") {
                 self.statements(Self::anchor)?;
             } else if self.eat_mark("REFERENCE") {
@@ -267,9 +267,9 @@ impl Reader<'_> {
                 self.signature(start);
             } else if self.parser.cursor.peek() == b'#' {
                 if !was_after_fault {
-                    self.error(start, "expected `DATA;` before this instance");
+                    self.error(start, Cause::MissingData);
                 }
-                self.data(start, None)?;
+                self.data(start, false, None)?;
             } else {
                 self.parser.recover(
                     Fault::Expected("`DATA;` or `END-ISO-10303-21;`"),
@@ -290,10 +290,7 @@ impl Reader<'_> {
             } else if self.parser.cursor.eat_word("SIGNATURE") {
                 self.signature(start);
             } else {
-                return self.error(
-                    start,
-                    format!("text follows `{CLOSING};`, and was not read"),
-                );
+                return self.error(start, Cause::TrailingText);
             }
         }
     }
@@ -314,7 +311,7 @@ impl Reader<'_> {
             .eq("ENDSEC;".bytes().rev());
         cursor.at = end;
         if !closed {
-            self.error(start, "the SIGNATURE section is not closed by `ENDSEC;`");
+            self.error(start, Cause::UnclosedSignature);
         }
     }
 
@@ -355,7 +352,10 @@ impl Reader<'_> {
                 self.parser.placeholder(id, start, ShapeState::External);
             }
             b'@' => {
-                self.parser.external_name()?;
+                self.parser.cursor.at += 1;
+                let id = self.parser.cursor.id();
+                let id = id.map_err(|_| Fault::Expected("an id"))?;
+                self.parsed.value_names.insert(id);
                 self.parser.expect(b'=', "`=` after the value's name")?;
             }
             _ => return Err(Fault::Expected("`#`, `@` or `ENDSEC;`")),
@@ -364,7 +364,12 @@ impl Reader<'_> {
         self.parser.expect(b';', "`;` after the reference")
     }
 
-    fn data(&mut self, at: usize, parameters: Option<Place>) -> Result<(), TooDeep> {
+    fn data(
+        &mut self,
+        at: usize,
+        is_well_formed: bool,
+        parameters: Option<Place>,
+    ) -> Result<(), TooDeep> {
         let first = self.instances + self.parser.chunk.records.len();
         let mut scopes = Vec::new();
         loop {
@@ -392,16 +397,15 @@ impl Reader<'_> {
         }
         let end = self.parser.cursor.at;
         for id in scopes {
-            self.parsed.notes.push(Note::error(
-                end,
-                Some(id),
-                "its &SCOPE is not closed by ENDSCOPE",
-            ));
+            self.parsed
+                .notes
+                .push(Note::on(Some(id), end, Cause::UnclosedScope));
             self.parser.placeholder(id, end, ShapeState::Broken);
         }
         let instances = first..self.instances + self.parser.chunk.records.len();
         self.parsed.sections.push(RawSection {
             at,
+            is_well_formed,
             parameters,
             instances,
         });

@@ -197,6 +197,15 @@ impl Population {
         )
     }
 
+    fn as_written<'py>(
+        &self,
+        id: u64,
+        name: &str,
+        wrap: &Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        values::to_python(&self.instance(id)?.as_written(name).map_err(raise)?, wrap)
+    }
+
     fn users(&self, id: u64) -> PyResult<Vec<u64>> {
         Ok(self
             .instance(id)?

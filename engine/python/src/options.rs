@@ -33,6 +33,8 @@ impl Settings {
                 ));
             }
         };
+        // Any report may be rendered as SARIF.
+        options.fingerprints = true;
         options.select = self.select;
         options.ignore = self.ignore;
         options.strict = self.strict;

@@ -112,3 +112,36 @@ def test_the_manual_runs(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "manifold_surface_shape_representation.wr9 99 [30]" in done.stdout
+
+
+def test_a_string_parameter_is_refused_beside_an_enumeration(shop_file, schema_file):
+    model = exvm.Model(shop_file, schema_file)
+    for test, value in [("s.wood = w", "oak"), ("w <> s.wood", "oak"), ("s.wood IN w", ["oak"])]:
+        with pytest.raises(exvm.Error, match="an enumeration never equals a string"):
+            model.query(f"QUERY(s <* shelf | {test})", w=value)
+    assert model.query("QUERY(s <* shelf | s.wood = w)", w=exvm.Enumeration("oak")) == [model[1]]
+
+
+def test_a_refused_value_can_be_read_as_written(tmp_path, part21):
+    schema = tmp_path / "tags.exp"
+    schema.write_text(
+        "SCHEMA shop; ENTITY tag; id : STRING(4) FIXED; size : INTEGER; END_ENTITY; END_SCHEMA;"
+    )
+    tag = exvm.Model(part21("#1=TAG('ab',(2.5,.BIG.));").encode(), schema)[1]
+    assert (tag["id"], tag["size"]) == ("ab", None)
+    assert (tag.as_written("id"), tag.as_written("size")) == ("ab", [2.5, "big"])
+
+
+def test_findings_have_codes_and_an_idle_pattern_warns(part21, schema_file):
+    model = part21("#1=SHELF($,-1.,$,.T.);").encode()
+    codes = [finding.code for finding in exvm.check(model, schema_file).findings]
+    assert codes == ["attribute/missing", "shelf.wide"]
+    with pytest.warns(UserWarning, match="matches no code"):
+        exvm.check(model, schema_file, ignore="attribute/mising")
+
+
+def test_sarif_has_the_bytes_of_the_command(shop_file, schema_file):
+    command = [sys.executable, "-m", "exvm", "check", shop_file, "--schema", schema_file]
+    written = subprocess.run([*command, "--format", "sarif"], capture_output=True, text=True).stdout
+    report = pickle.loads(pickle.dumps(exvm.check(shop_file, schema_file)))
+    assert "exvm/v1" in written and report.render("sarif") == written

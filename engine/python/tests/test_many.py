@@ -61,3 +61,26 @@ def test_a_dask_cluster_that_loses_a_worker(archive, schema_file):
         victim, survivor = client.run(os.getpid).items()
         run(archive, schema_file, client.get_executor(), lambda: os.kill(victim[1], signal.SIGKILL))
         assert client.run(compiled, workers=[survivor[0]]) == {survivor[0]: 1}
+
+
+def test_each_submission_to_dask_runs(tmp_path, part21, schema_file):
+    path = tmp_path / "shelf.stp"
+    cluster = LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster) as client:
+        executor = client.get_executor()
+
+        def batch():
+            return exvm.check_many([path] * 20, schema_file, executor=executor)
+
+        path.write_text(part21("#1=SHELF('',-1.,$,.T.);"))
+        list(batch())  # The worker now has the schema, so each task below is a check.
+        earlier = batch()
+        assert next(earlier).verdict == "violations"
+        # The earlier batch still holds its tasks, which have the same arguments.
+        path.write_text(part21("#1=SHELF('',1.,$,.T.);"))
+        later = batch()
+        first = next(later)
+        earlier.close()
+        assert [report.verdict for report in [first, *later]] == ["conforms"] * 20

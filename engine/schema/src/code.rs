@@ -43,6 +43,40 @@ impl Routine {
             _ => None,
         }
     }
+
+    /// The same routine with a further parameter for each extent that it mentions, and the entities of
+    /// those. All its other variables become parameters too, to be passed as `?`.
+    pub fn with_extents_as_parameters(&self) -> (Self, Vec<EntityId>) {
+        fn replace(expr: &mut Expr, first: usize, entities: &mut Vec<(EntityId, Static)>) {
+            if let Op::Extent(entity) = expr.op {
+                let known = entities.iter().position(|&(known, _)| known == entity);
+                expr.op = Op::Variable(VariableId::at(first + known.unwrap_or(entities.len())));
+                entities.extend(known.is_none().then_some((entity, expr.ty)));
+            }
+            expr.args
+                .iter_mut()
+                .for_each(|arg| replace(arg, first, entities));
+        }
+        let (mut routine, mut entities) = (self.clone(), Vec::new());
+        Stmt::walk_mut(&mut routine.body, &mut |statement| {
+            for expr in statement.expressions_mut() {
+                replace(expr, self.variables.len(), &mut entities);
+            }
+        });
+        routine
+            .variables
+            .extend(entities.iter().map(|&(_, ty)| Variable {
+                name: "extent".into(),
+                kind: VariableKind::Parameter,
+                ty,
+                span: Span::default(),
+            }));
+        routine.parameters = routine.variables.len();
+        (
+            routine,
+            entities.into_iter().map(|(entity, _)| entity).collect(),
+        )
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

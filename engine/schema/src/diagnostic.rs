@@ -9,23 +9,38 @@ pub struct Diagnostic {
     pub span: Span,
     pub message: String,
     pub help: Option<String>,
+    /// The name of a declaration that was not found, if that is the mistake.
+    pub undeclared: Option<String>,
 }
 
 impl Diagnostic {
-    pub(crate) fn error(source: Option<SourceId>, span: Span, message: String) -> Self {
+    pub fn error(source: Option<SourceId>, span: Span, message: String) -> Self {
         Self {
             is_error: true,
             source,
             span,
             message,
             help: None,
+            undeclared: None,
         }
     }
 
-    pub(crate) fn syntax(source: Option<SourceId>, error: exvm_syntax::SyntaxError) -> Self {
+    pub fn syntax(source: Option<SourceId>, error: exvm_syntax::SyntaxError) -> Self {
         Self {
             help: error.help,
             ..Self::error(source, error.span, error.message)
+        }
+    }
+
+    /// As [`suggest`](Self::suggest), for a name that another schema may declare.
+    pub(crate) fn undeclared<'a>(
+        self,
+        wrong: &str,
+        names: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
+        Self {
+            undeclared: Some(wrong.to_owned()),
+            ..self.suggest(wrong, names)
         }
     }
 

@@ -63,6 +63,18 @@ fn lower_case<R>(name: &str, then: impl FnOnce(&str) -> R) -> R {
     then(std::str::from_utf8(&lower).unwrap_or(name))
 }
 
+/// ISO puts the kind of a rule before its label, as in `schema.entity.wr:WR1`.
+fn is_tag(written: &str, path: &str) -> bool {
+    let Some((before, label)) = written.split_once(':') else {
+        return written.eq_ignore_ascii_case(path);
+    };
+    let (owner, kind) = before.split_at(before.rfind('.').map_or(0, |dot| dot + 1));
+    ["wr", "ur"]
+        .iter()
+        .any(|known| kind.eq_ignore_ascii_case(known))
+        && format!("{owner}{label}").eq_ignore_ascii_case(path)
+}
+
 impl Dictionary {
     /// The governing schema.
     pub const ROOT: SchemaId = SchemaId(0);
@@ -193,6 +205,16 @@ impl Dictionary {
             })
     }
 
+    /// The words of an attribute's tagged remark, on one line.
+    pub fn attribute_remark(&self, attribute: &Attribute) -> Option<String> {
+        let (owner, name) = (
+            self[attribute.entity].origin,
+            self.name(attribute.origin.name),
+        );
+        self.remark(owner.schema, &format!("{}.{name}", self.name(owner.name)))
+            .or_else(|| self.remark_within(owner.schema, owner.span, name))
+    }
+
     /// The words of the remark in `schema` that is tagged `path`, such as `point` or `point.wr1`.
     pub fn remark(&self, schema: SchemaId, path: &str) -> Option<String> {
         let full = format!("{}.{path}", self.name(self[schema].name));
@@ -210,7 +232,7 @@ impl Dictionary {
             .iter()
             .find(|remark| {
                 (within.start..within.end).contains(&remark.tag.start)
-                    && remark.tag.of(text).eq_ignore_ascii_case(tag)
+                    && is_tag(remark.tag.of(text), tag)
             })?;
         let words: Vec<&str> = remark.text.of(text).split_whitespace().collect();
         (!words.is_empty()).then(|| words.join(" "))

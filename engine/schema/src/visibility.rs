@@ -213,13 +213,12 @@ impl Dictionary {
         names
     }
 
-    /// The types that have `text` among their [`qualified_names`](Self::qualified_names).
+    /// The types that have `text` among their [`qualified_names`](Self::qualified_names), in any letter case.
     pub fn types_named(&self, text: &str, hosted: bool) -> SmallVec<[Named; 1]> {
-        let upper_case = !text.bytes().any(|byte| byte.is_ascii_lowercase());
-        match text.split_once('.') {
-            Some((schema, name)) if upper_case => self.types_in(schema, name, hosted),
-            _ => SmallVec::new(),
-        }
+        let parts = text.split_once('.');
+        parts.map_or(SmallVec::new(), |(schema, name)| {
+            self.types_in(schema, name, hosted)
+        })
     }
 
     fn types_in(&self, schema: &str, name: &str, hosted: bool) -> SmallVec<[Named; 1]> {

@@ -97,7 +97,11 @@ fn tagged(text: &str, span: Span) -> Option<TaggedRemark> {
         None => &remark[2..],
     };
     let (tag, rest) = content.strip_prefix('"')?.split_once('"')?;
-    if tag.is_empty() || !tag.bytes().all(|byte| is_word_byte(byte) || byte == b'.') {
+    if tag.is_empty()
+        || !tag
+            .bytes()
+            .all(|byte| is_word_byte(byte) || b".:".contains(&byte))
+    {
         return None;
     }
     let tag_start = span.start as usize + "(*\"".len();

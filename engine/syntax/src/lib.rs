@@ -17,6 +17,7 @@ lalrpop_util::lalrpop_mod!(
     grammar
 );
 
+pub use prose::is_express;
 pub use span::Span;
 pub use token::TokenClass;
 

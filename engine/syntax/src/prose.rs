@@ -31,6 +31,11 @@ pub(crate) fn express_start(text: &str) -> usize {
         .unwrap_or(0)
 }
 
+/// Whether a text opens, after any remarks or prose, with a declaration.
+pub fn is_express(text: &str) -> bool {
+    begins_express(text, express_start(text))
+}
+
 /// Three tokens tell a declaration from a sentence that begins with "Schema" or "Type".
 fn begins_express(text: &str, start: usize) -> bool {
     use Token::*;

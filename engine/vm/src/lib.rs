@@ -7,6 +7,7 @@ mod bytecode;
 pub mod check;
 mod compile;
 mod disassemble;
+mod doubt;
 mod fault;
 mod layout;
 mod machine;

@@ -262,6 +262,27 @@ impl Population {
             || deferred.is_some_and(|deferred| deferred.is_bad(self, instance, position))
     }
 
+    /// The constants that the file names and the governing schema has.
+    pub(crate) fn constants(&self) -> impl Iterator<Item = (&str, RoutineId)> {
+        let dictionary = self.program.dictionary();
+        self.model.constants().iter().filter_map(|name| {
+            match *dictionary[Dictionary::ROOT]
+                .scope
+                .get(&dictionary.symbol(&name[1..])?)?
+            {
+                Item::Routine(routine) if dictionary[routine].kind == RoutineKind::Constant => {
+                    Some((name.as_str(), routine))
+                }
+                _ => None,
+            }
+        })
+    }
+
+    /// Whether the schema has any entity of any instance.
+    pub fn knows_an_entity(&self) -> bool {
+        (0..self.model.len() as u32).any(|instance| !self.form(instance).is_opaque())
+    }
+
     pub(crate) fn item(&self, keyword: Keyword) -> Symbol {
         self.keywords[keyword.0 as usize].0
     }
@@ -274,14 +295,18 @@ impl Population {
         self.logicals[keyword.0 as usize]
     }
 
-    /// A parameter as a value of type `ty`; `None` if it stands for something that cannot be known.
+    /// A parameter as a value of type `ty`; `None` if the file alone does not give that.
     #[inline(always)]
     pub(crate) fn read(&self, cell: Cell, ty: TypeId) -> Option<Value> {
         if let Some(instance) = cell.as_reference() {
             return Some(Value::Instance(instance));
         }
         match self.model.get(cell) {
-            Param::Real(value) => Some(Value::Real(value, self.program.facts(ty).tag)),
+            Param::Real(value) => Some(match self.program.facts(ty) {
+                // An attribute that is redeclared as INTEGER is still written as a real.
+                facts if facts.class == Class::Integer => Value::Integer(value as i64, facts.tag),
+                facts => Value::Real(value, facts.tag),
+            }),
             Param::List(list) => Some(Value::Stored(list, ty, self.program.facts(ty).tag)),
             other => self.read_rest(other, ty),
         }
@@ -313,8 +338,8 @@ impl Population {
                 None if facts.class == Class::Generic => self.read(inner, ty)?,
                 None => return None,
             },
-            Param::External | Param::Dangling(_) => return None,
-            _ => Value::Unset,
+            Param::Unset => Value::Unset,
+            _ => return None,
         })
     }
 }

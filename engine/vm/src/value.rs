@@ -298,7 +298,21 @@ impl Text {
     }
 
     pub(crate) fn hash(&self) -> u64 {
-        *self.hash.get_or_init(|| FxBuildHasher.hash_one(&self.text))
+        *self.hash.get_or_init(|| {
+            match self.text.len() <= "INTEGER".len() || self.text.contains('.') {
+                // It may be a name, and then equals another in any letter case.
+                true => FxBuildHasher.hash_one(self.text.to_ascii_uppercase()),
+                false => FxBuildHasher.hash_one(&self.text),
+            }
+        })
+    }
+
+    /// The name of a type or a role equals itself in any letter case.
+    #[inline]
+    pub(crate) fn equals(&self, other: &Self) -> bool {
+        self.text == other.text
+            || (self.naming.or(other.naming).is_some()
+                && self.text.eq_ignore_ascii_case(&other.text))
     }
 
     /// In characters.

@@ -3,7 +3,7 @@
 mod batch;
 mod progress;
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -32,13 +32,16 @@ pub struct Arguments {
     /// Run only the rules whose ids match (repeatable)
     #[arg(long, value_name = "GLOB")]
     select: Vec<String>,
-    /// Waive the rules whose ids match (repeatable)
+    /// Waive the rules whose ids match; with a /, the findings whose codes do (repeatable)
     #[arg(long, value_name = "GLOB")]
     ignore: Vec<String>,
     /// Findings shown for each rule; 0 is all [default: 3 in text, 20 in HTML, else all]
     #[arg(long, value_name = "N")]
     limit: Option<usize>,
-    /// Download the file's official schema if the library lacks it
+    /// In SARIF, the most results of all files together, errors first [default: all]
+    #[arg(long, value_name = "N")]
+    max_results: Option<usize>,
+    /// Download the file's published schema if the library lacks it
     #[arg(long)]
     fetch: bool,
     /// Count warnings as errors
@@ -91,12 +94,18 @@ impl Arguments {
     fn style(&self) -> ReportStyle {
         let mut style = ReportStyle::from(self.format);
         style.limit = self.limit;
+        style.max_results = self.max_results;
         style.color = self.output.has_color();
         style
     }
 }
 
 pub fn run(arguments: &Arguments) -> Result<u8, Error> {
+    if arguments.max_results.is_some() && arguments.format != ReportFormat::Sarif {
+        return Err(Error::Usage(
+            "--max-results is for --format sarif; --limit shortens the other formats".to_owned(),
+        ));
+    }
     let inputs = inputs::expand(&arguments.files);
     let paths: Vec<PathBuf> = inputs.iter().map(|input| input.path.clone()).collect();
     let mut protected: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
@@ -116,21 +125,36 @@ pub fn run(arguments: &Arguments) -> Result<u8, Error> {
     let mut run = Run {
         arguments,
         filter: known
+            .clone()
             .map(|known| known.filter(paths.iter().map(|path| path.display().to_string()))),
         recorded: baseline_output.as_ref().map(|_| Baseline::new()),
         verdict: Verdict::Conforms,
         any_checked: false,
         complaints: HashSet::new(),
+        unchecked: Vec::new(),
+        ignore_warnings: None,
     };
     protected.extend(arguments.baseline.as_deref());
     arguments
         .output
         .write(&protected, |out| run.report(inputs, out))?;
+    (run.ignore_warnings.iter().flat_map(BTreeMap::values))
+        .for_each(|warning| output::warn(warning));
     // A run that checked nothing must not wipe out a good baseline.
-    if let Some((output, recorded)) = baseline_output
+    if let Some((output, mut recorded)) = baseline_output
         .zip(run.recorded)
         .filter(|_| run.any_checked)
     {
+        let replaced = output
+            .output
+            .as_deref()
+            .filter(|path| path.is_file() && !run.unchecked.is_empty());
+        if let Some(earlier) = replaced
+            .and_then(|path| Baseline::from_path(path).ok())
+            .or(known)
+        {
+            recorded.keep(earlier, &run.unchecked);
+        }
         output.write(&[], |out| recorded.write(out))?;
     }
     Ok(run.verdict.exit_code())
@@ -159,6 +183,10 @@ struct Run<'a> {
     any_checked: bool,
     /// A schema that does not load fails every file, and is shown once.
     complaints: HashSet<String>,
+    /// The files and folders that could not be checked.
+    unchecked: Vec<String>,
+    /// Those that every file so far has had: a pattern need not fit all their schemas.
+    ignore_warnings: Option<BTreeMap<String, String>>,
 }
 
 impl Run<'_> {
@@ -189,6 +217,9 @@ impl Run<'_> {
         });
         drop(progress);
         written?;
+        if let Some(warning) = writer.warning() {
+            output::warn(&warning);
+        }
         writer.finish().map(drop)
     }
 
@@ -202,6 +233,10 @@ impl Run<'_> {
 
     fn compare(&mut self, mut report: Report) -> Result<Report, Error> {
         self.any_checked = true;
+        let warnings = self
+            .ignore_warnings
+            .get_or_insert_with(|| report.ignore_warnings.clone());
+        warnings.retain(|pattern, _| report.ignore_warnings.contains_key(pattern));
         if let Some(recorded) = &mut self.recorded {
             recorded.add(&report)?;
         }
@@ -212,6 +247,7 @@ impl Run<'_> {
     }
 
     fn fail(&mut self, path: &Path, error: &Error) -> Report {
+        self.unchecked.push(path.display().to_string());
         let is_about_model = matches!(error, Error::NotPart21(_) | Error::Limit(_));
         if is_about_model || self.complaints.insert(error.to_string()) {
             output::complain_of(Some(path), error);

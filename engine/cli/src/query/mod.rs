@@ -5,11 +5,11 @@ mod json;
 pub mod text;
 
 use std::collections::HashSet;
-use std::io::{self, IsTerminal, Write};
+
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use exvm::{Answer, BoundModel, Error, Options, SchemaSet, Table, Verdict, printable};
+use exvm::{Answer, BoundModel, Error, Options, SchemaSet, Table, Verdict};
 
 use crate::common::{Common, read_model, until_exit};
 use crate::inputs::{self, Input};
@@ -103,8 +103,7 @@ pub fn open(
 
 pub fn warn(path: Option<&str>, warning: &str) {
     let place = path.map_or(String::new(), |path| format!("{path}: "));
-    // Nothing can be done about a stream that is closed.
-    let _ = writeln!(io::stderr(), "warning: {}", printable(&(place + warning)));
+    crate::output::warn(&(place + warning));
 }
 
 impl Job {
@@ -115,7 +114,11 @@ impl Job {
         ask: impl Fn(BoundModel) -> Result<(BoundModel, Answer), Error>,
     ) -> Result<u8, Error> {
         let (schemas, options) = (until_exit(self.common.schemas()), self.common.options());
-        let many = self.files.len() > 1 || self.files.iter().any(|path| path.is_dir());
+        let many = self.files.len() > 1
+            || self
+                .files
+                .iter()
+                .any(|path| path.is_dir() || inputs::is_pattern(path));
         let inputs = inputs::expand(&self.files);
         let read: Vec<PathBuf> = (inputs.iter().map(|input| input.path.clone()))
             .chain(script.map(Path::to_owned))
@@ -152,7 +155,7 @@ impl Job {
             .peekable();
         // An earlier result in the output file is not given up for nothing.
         if outcomes.peek().is_some() {
-            let on_terminal = self.output.output.is_none() && io::stdout().is_terminal();
+            let on_terminal = self.output.is_terminal();
             let read: Vec<&Path> = read.iter().map(PathBuf::as_path).collect();
             self.output.write(&read, |out| match self.format {
                 Format::Text => text::write(out, outcomes, many, on_terminal),

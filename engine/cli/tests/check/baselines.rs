@@ -165,8 +165,8 @@ fn a_baseline_that_cannot_be_read_is_refused() {
     let folder = Folder::with("a.stp", BAD);
     for (text, cause) in [
         (
-            r#"{"format": "exvm-baseline", "version": 2, "files": 7}"#,
-            "version 2",
+            r#"{"format": "exvm-baseline", "version": 3, "files": 7}"#,
+            "version 3",
         ),
         (
             r#"{"format": "exvm-baseline", "version": 1, "files": [{"pa"#,
@@ -183,4 +183,133 @@ fn a_baseline_that_cannot_be_read_is_refused() {
         );
     }
     assert_eq!(folder.check("a.stp --baseline absent.json").code, 2);
+}
+
+/// Each stops at its first culprit, and none is worded like another.
+const EARLY_RULES: [&str; 4] = [
+    "RULE r FOR (spot); WHERE wr1 : all_low(spot); END_RULE;",
+    "RULE r FOR (spot); WHERE wr1 : (SIZEOF(spot) > 0) AND all_low(spot); END_RULE;",
+    "RULE r FOR (rack, spot); LOCAL ok : LOGICAL := TRUE; END_LOCAL;
+     REPEAT i := 1 TO SIZEOF(rack); REPEAT j := 1 TO SIZEOF(spot) WHILE ok; ok := spot[j].y < rack[i].levels; END_REPEAT; END_REPEAT;
+     WHERE wr1 : ok; END_RULE;",
+    "RULE r FOR (spot); LOCAL all : BAG OF spot := []; END_LOCAL; all := all + spot; WHERE wr1 : all_low(all); END_RULE;",
+];
+const ALL_LOW: &str = "FUNCTION all_low(spots : AGGREGATE OF spot) : BOOLEAN;
+    REPEAT i := 1 TO SIZEOF(spots); IF spots[i].y >= 9.0 THEN RETURN (FALSE); END_IF; END_REPEAT;
+    RETURN (TRUE); END_FUNCTION;";
+
+#[test]
+fn a_rule_that_stops_at_its_first_culprit_excuses_no_later_one() {
+    let spots = |heights: &[u32]| {
+        let spots = (heights.iter().zip(1..)).map(|(y, id)| format!("#{id}=SPOT(0.,{y}.);"));
+        spots.collect::<String>() + "#99=RACK(9);"
+    };
+    for rule in EARLY_RULES {
+        let folder = Folder::with("a.stp", &spots(&[1, 10, 2, 11]));
+        folder.write("pack.exp", &format!("{rule} {ALL_LOW}"));
+        assert_eq!(
+            folder
+                .check("a.stp --rules pack.exp --write-baseline known.json")
+                .code,
+            1
+        );
+        for (heights, code) in [
+            (&[1, 10, 2, 11, 3][..], 0),
+            (&[11, 1], 0),
+            (&[1, 10, 2, 11, 12], 1),
+            (&[10, 11, 11], 1),
+        ] {
+            folder.model("a.stp", &spots(heights));
+            let outcome = folder.check("a.stp --rules pack.exp --baseline known.json");
+            assert_eq!(outcome.code, code, "{rule} {heights:?}");
+        }
+    }
+}
+
+#[test]
+fn a_rule_on_pairs_excuses_no_new_pair() {
+    let folder = Folder::with("a.stp", "#1=SPOT(1.,0.);#2=SPOT(1.,0.);#3=SPOT(2.,0.);");
+    folder.write(
+        "pack.exp",
+        "RULE r FOR (spot); WHERE wr1 : apart(spot); END_RULE;
+         FUNCTION apart(s : SET OF spot) : BOOLEAN;
+           REPEAT i := 1 TO SIZEOF(s); REPEAT j := 1 TO i - 1; IF s[i].x = s[j].x THEN RETURN (FALSE); END_IF; END_REPEAT; END_REPEAT;
+           RETURN (TRUE); END_FUNCTION;",
+    );
+    folder.check("a.stp --rules pack.exp --write-baseline known.json");
+    for (fourth, code) in [("3.", 0), ("2.", 1)] {
+        folder.model(
+            "a.stp",
+            &format!("#1=SPOT(1.,0.);#2=SPOT(1.,0.);#3=SPOT(2.,0.);#4=SPOT({fourth},0.);"),
+        );
+        assert_eq!(
+            folder
+                .check("a.stp --rules pack.exp --baseline known.json")
+                .code,
+            code
+        );
+    }
+}
+
+#[test]
+fn a_search_that_still_finds_nothing_is_not_new() {
+    let folder = Folder::with("a.stp", "#1=SPOT(1.,0.);");
+    folder.write(
+        "pack.exp",
+        "RULE r FOR (spot); WHERE wr1 : SIZEOF(QUERY(s <* spot | s.y > 5.0)) > 0; END_RULE;",
+    );
+    folder.check("a.stp --rules pack.exp --write-baseline known.json");
+    folder.model("a.stp", "#1=SPOT(1.,0.);#2=SPOT(2.,0.);");
+    assert_eq!(
+        folder
+            .check("a.stp --rules pack.exp --baseline known.json")
+            .code,
+        0
+    );
+}
+
+#[test]
+fn a_broken_instance_excuses_no_other() {
+    assert_eq!(new_findings("#1=SPOT(1. 2.);", "#7=SPOT(1. 2.);"), [""; 0]);
+    assert_eq!(
+        new_findings("#1=SPOT(1. 2.);", "#1=SPOT(3. 4.);"),
+        ["syntax #1"]
+    );
+}
+
+#[test]
+fn a_known_bad_value_excuses_the_rules_that_it_stops() {
+    let folder = recorded("#1=SPOT('x',2.);");
+    let outcome = folder.check("a.stp --baseline known.json");
+    assert!(
+        outcome.code == 0 && outcome.out.contains("spot.inside"),
+        "{}",
+        outcome.out
+    );
+}
+
+#[test]
+fn an_update_keeps_the_record_of_a_file_that_cannot_be_read() {
+    for (first, update) in [
+        ("", "--baseline known.json "),
+        ("", ""),
+        (include_str!("fixtures/baseline-v1.json"), ""),
+    ] {
+        let folder = Folder::with("in/a.stp", BAD);
+        folder.write("in/known.stp", KNOWN);
+        match first {
+            "" => _ = folder.check("in --write-baseline known.json"),
+            stored => folder.write("known.json", stored),
+        }
+        folder.write("in/known.stp", "version https://git-lfs");
+        assert_eq!(
+            folder
+                .check(&format!("in {update}--write-baseline known.json"))
+                .code,
+            2
+        );
+        folder.write("in/known.stp", KNOWN);
+        assert_eq!(folder.check("in --baseline known.json").code, 0);
+        assert!(folder.read("known.json").contains(r#""version": 2"#));
+    }
 }

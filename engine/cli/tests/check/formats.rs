@@ -133,3 +133,34 @@ fn no_format_lets_a_name_out_as_markup_or_as_a_control_character() {
         assert!(!(format == "junit" && report.contains("]]>")));
     }
 }
+
+#[test]
+fn sarif_is_cut_over_all_files_with_errors_first() {
+    let folder = Folder::with("a.stp", &(bad_spots(5) + "#9=spot(1.,1.);"));
+    folder.model("b.stp", BAD);
+    let outcome = folder.check("a.stp b.stp --format sarif --max-results 3");
+    let log: serde_json::Value = serde_json::from_str(&outcome.out).unwrap();
+    let results = log["runs"][0]["results"].as_array().unwrap();
+    assert_eq!(field(results, "level"), ["error"; 3]);
+    assert!(results[2].to_string().contains("b.stp"));
+    for said in [log["runs"][0]["invocations"].to_string(), outcome.err] {
+        assert!(
+            said.contains("3 of 7 results") && said.contains("3 errors"),
+            "{said}"
+        );
+    }
+    assert!(!outcome.out.contains("primaryLocationLineHash"));
+}
+
+#[test]
+fn a_flood_is_warned_of_in_sarif_and_bounded_in_junit() {
+    let folder = Folder::with("a.stp", &bad_spots(25_001));
+    assert!(
+        folder
+            .check("a.stp --format sarif -o /dev/null")
+            .err
+            .contains("--max-results 25000")
+    );
+    let junit = folder.check("a.stp --format junit").out;
+    assert!(junit.len() < 1 << 20 && junit.contains("25001 in all"));
+}

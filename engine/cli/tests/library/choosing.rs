@@ -171,9 +171,16 @@ fn the_built_in_schemas_stand_in_for_step_protocols_alone() {
             "'AP210_ELECTRONIC_ARM_LF { 1 0 10303 410 }'",
             "exvm schema add FILE",
         ),
+    ] {
+        let (code, report) = user.check(schemas, data, &[]);
+        assert_eq!(code, 2, "{schemas}");
+        assert_says(&report["error"], advice);
+    }
+    for (schemas, advice) in [
         ("'GARDEN'", "exvm schema add FILE"),
         ("", "names no schema"),
     ] {
+        let data = "#1=SPADE();";
         let (code, report) = user.check(schemas, data, &[]);
         assert_eq!(code, 2, "{schemas}");
         assert_says(&report["error"], advice);

@@ -65,13 +65,13 @@ fn a_check_fetches_a_schema_given_by_name() {
 
 #[test]
 fn a_failed_fetch_is_not_repeated_for_each_file() {
-    let server = Server::new(|_| status(503, ""));
+    let server = Server::new(|_| status(404, ""));
     let user = user_of(&server);
     user.write("a.stp", model("'SHOP'", ""));
     user.write("b.stp", model("'BOUTIQUE'", ""));
     let (code, reports) = user.check_files(&["a.stp", "b.stp", "--fetch"]);
     assert_eq!((code, server.requests().len()), (2, 1));
-    assert_says(&reports[1]["error"], "503");
+    assert_says(&reports[1]["error"], "404");
 }
 
 #[test]
@@ -209,4 +209,82 @@ fn fetching_again_mends_a_damaged_copy() {
     );
     user.succeed(&["schema", "fetch", "shop1"]);
     assert_eq!(user.check("'SHOP'", "#1=SHELF(2.);", &[]).0, 0);
+}
+
+#[test]
+fn each_proxy_variable_serves_its_own_scheme_and_hosts() {
+    for (variables, is_proxied) in [
+        (&[("HTTPS_PROXY", "PROXY")][..], false),
+        (&[("all_proxy", "PROXY")], true),
+        (
+            &[("ALL_PROXY", "unusable://x"), ("http_proxy", "PROXY")],
+            true,
+        ),
+        (
+            &[
+                ("http_proxy", "PROXY"),
+                ("NO_PROXY", "localhost, 127.0.0.1"),
+            ],
+            false,
+        ),
+    ] {
+        let (origin, proxy) = (Server::new(editions), Server::new(editions));
+        let mut user = user_of(&origin);
+        for (name, value) in variables {
+            user.set(name, &value.replace("PROXY", &proxy.url));
+        }
+        user.succeed(&["schema", "fetch", "shop1"]);
+        assert_eq!(
+            (origin.requests().is_empty(), proxy.requests().is_empty()),
+            (is_proxied, !is_proxied),
+            "{variables:?}"
+        );
+    }
+}
+
+#[test]
+fn a_socks_or_unusable_proxy_is_never_gone_round() {
+    use std::io::Read;
+    let origin = Server::new(editions);
+    let socks = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = socks.local_addr().unwrap();
+    let greeted = std::thread::spawn(move || {
+        let mut version = [0];
+        socks.accept().unwrap().0.read_exact(&mut version).unwrap();
+        version
+    });
+    for proxy in [format!("socks5://{address}"), "unusable://x".to_owned()] {
+        let mut user = user_of(&origin);
+        user.set("ALL_PROXY", &proxy);
+        user.fail(&["schema", "fetch", "shop1"]);
+        assert_eq!(origin.requests(), [""; 0]);
+    }
+    assert_eq!(greeted.join().unwrap(), [5]);
+}
+
+#[test]
+fn a_busy_server_is_asked_again() {
+    let answers = std::sync::Mutex::new(vec![
+        ok(SHOP),
+        status(503, "Retry-After: 0\r\n"),
+        status(429, "Retry-After: 0\r\n"),
+    ]);
+    let server = Server::new(move |_| answers.lock().unwrap().pop().unwrap());
+    user_of(&server).succeed(&["schema", "fetch", "shop1"]);
+}
+
+#[test]
+fn a_gzip_encoded_reply_is_unpacked() {
+    use std::io::Write;
+    let server = Server::new(|_| {
+        let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        packer.write_all(SHOP.as_bytes()).unwrap();
+        let body = packer.finish().unwrap();
+        let head = format!(
+            "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: {}\r\n\r\n",
+            body.len()
+        );
+        [head.into_bytes(), body].concat()
+    });
+    user_of(&server).succeed(&["schema", "fetch", "shop1"]);
 }

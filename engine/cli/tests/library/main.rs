@@ -8,5 +8,6 @@ mod find;
 mod published;
 mod server;
 mod short_names;
+mod stand_ins;
 mod store;
 mod user;

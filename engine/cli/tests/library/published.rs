@@ -13,6 +13,7 @@ fn every_schema_on_offer_is_recognised_and_each_spelling_finds_its_own() {
         "schema",
         "add",
         corpus.join("schemas/long").to_str().unwrap(),
+        corpus.join("schemas/ifc-older").to_str().unwrap(),
     ]);
     assert_says(
         user.succeed(&["schema", "list", "--format", "json"]),
@@ -101,6 +102,9 @@ fn every_schema_on_offer_is_recognised_and_each_spelling_finds_its_own() {
         ),
         ("'IFC2X3'", "ifc2x3_tc1", false),
         ("'IFC4'", "ifc4_add2_tc1", false),
+        ("'IFC4X2'", "ifc4x2", false),
+        ("'IFC4X3'", "ifc4x3_base", false),
+        ("'IFC4X3_RC4'", "ifc4x3_rc4", false),
         ("'IFC4X3_ADD2'", "ifc4x3_add2", false),
         ("'IFC4X3_RC2'", "ifc4x3_add2", true),
     ];

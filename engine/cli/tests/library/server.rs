@@ -23,7 +23,10 @@ pub fn status(status: u16, headers: &str) -> String {
 
 impl Server {
     /// `answer` turns a path into all the bytes of a response. Asked to be a proxy, it answers in the other's stead.
-    pub fn new(answer: impl Fn(&str) -> String + Send + Sync + 'static) -> Self {
+    pub fn new<Bytes: Into<Vec<u8>>>(
+        answer: impl Fn(&str) -> Bytes + Send + Sync + 'static,
+    ) -> Self {
+        let answer = move |path: &str| answer(path).into();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let server = Self {
             url: format!("http://{}", listener.local_addr().unwrap()),
@@ -48,7 +51,7 @@ impl Server {
 fn serve(
     mut stream: &TcpStream,
     requests: &Mutex<Vec<String>>,
-    answer: &dyn Fn(&str) -> String,
+    answer: &dyn Fn(&str) -> Vec<u8>,
 ) -> Option<()> {
     let mut lines = BufReader::new(stream).lines().map_while(Result::ok);
     loop {
@@ -60,6 +63,6 @@ fn serve(
         }
         let path = request.split(' ').nth(1)?;
         requests.lock().unwrap().push(path.to_owned());
-        return stream.write_all(answer(path).as_bytes()).ok();
+        return stream.write_all(&answer(path)).ok();
     }
 }

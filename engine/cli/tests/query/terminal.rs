@@ -95,3 +95,18 @@ fn ctrl_c_ends_the_expression_and_not_the_program() {
     terminal.expect("1234\r\n");
     terminal.leave();
 }
+
+#[test]
+fn csv_is_escaped_on_a_terminal_under_any_name() {
+    for output in ["-", "/dev/stdout", "/dev/tty"] {
+        let arguments = [
+            "query",
+            "\"0000001B00000007\"",
+            "--format",
+            "csv",
+            "--output",
+            output,
+        ];
+        Terminal::start(&Folder::new(), &arguments).expect(r"\u{1b}\u{7}");
+    }
+}

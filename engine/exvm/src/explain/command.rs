@@ -34,7 +34,10 @@ impl Schema {
             .map(|id| model.inner.index_of(id).ok_or_else(|| missing(id)))
             .transpose()?;
         threads::run(options, || {
-            let ((population, _), settings) = (self.populate(model, options)?, options.settings());
+            let (binding, settings) = (crate::governing::binding(self, model), options.settings());
+            let (program, inner) = (self.program.clone(), model.inner.clone());
+            let population =
+                exvm_vm::Population::new(program, inner, &binding, &settings, &|_, _, _, _| false);
             model.inner.index_users();
             let mut explainer = Explainer {
                 inquiry: Inquiry::new(&population, &settings),
@@ -253,7 +256,7 @@ impl Explainer<'_> {
         let verdict = match &outcome {
             None => "holds",
             Some(Outcome::Undecided) => "is undecided",
-            Some(Outcome::Uncertain | Outcome::Failed(_)) => "is not evaluated",
+            Some(outcome) if !outcome.is_evaluated() => "is not evaluated",
             Some(_) => "is violated",
         };
         if !self.text.is_empty() {
@@ -271,15 +274,19 @@ impl Explainer<'_> {
         let Some(outcome) = outcome else {
             return Ok(());
         };
-        let account = self.inquiry.account(
-            &RuleResult {
-                rule,
-                instance,
-                outcome,
-            },
-            &facts,
-            || &self.typed,
-        );
+        let result = RuleResult {
+            rule,
+            instance,
+            outcome,
+        };
+        let mut account = self.inquiry.account(&result, || &self.typed, 1);
+        if let (RuleKind::Global(clause), Outcome::Violated) =
+            (dictionary[rule].kind, &result.outcome)
+        {
+            self.inquiry
+                .culprits(self.settings, clause, &mut account, false);
+        }
+        account.settle_message(&result.outcome, &facts);
         if account.causes.is_empty() && facts.remark.as_ref() != Some(&account.message) {
             self.line(&format!("  {}", account.message));
         }
@@ -334,10 +341,12 @@ impl Explainer<'_> {
                     "UNIQUE {}",
                     inquiry.key_in_words(routine, instance)
                 ));
-                (
-                    unique_outcome(inquiry.population, self.settings, rule, instance)?,
-                    vec![branch],
-                )
+                let key = inquiry.machine.call(routine, &[Value::Instance(instance)]);
+                let outcome = match key.is_ok() && inquiry.machine.read_refused_value() {
+                    true => Some(Outcome::Blocked),
+                    false => unique_outcome(inquiry.population, self.settings, rule, instance)?,
+                };
+                (outcome, vec![branch])
             }
             (RuleKind::Where(routine), Some(instance))
                 if matches!(dictionary[rule].owner, Item::Defined(_)) =>
@@ -356,7 +365,7 @@ impl Explainer<'_> {
                 });
                 let mut judged: Vec<_> = judged.collect();
                 judged.sort_by_key(|(outcome, ..)| match outcome {
-                    Some(Outcome::Uncertain | Outcome::Failed(_)) => 1,
+                    Some(outcome) if !outcome.is_evaluated() => 1,
                     Some(Outcome::Undecided) => 2,
                     Some(_) => 0,
                     None => 3,

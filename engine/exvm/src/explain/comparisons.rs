@@ -94,6 +94,19 @@ fn relation(operator: BinaryOp, holds: bool) -> &'static str {
 
 impl<'p> Inquiry<'p> {
     pub fn test(&mut self, goal: &Goal<'p>) -> Option<Lead<'p>> {
+        if let (Some(_), [left, _]) = (goal.expr.op.operator(), &*goal.expr.args)
+            && left.op == Op::Unary(UnaryOp::Not)
+            && !matches!(
+                self.value(&goal.frame, &left.args[0])?,
+                Value::Logical(..) | Value::Unset
+            )
+        {
+            let reason = self.about(goal, goal.expr, |this| {
+                let operand = this.label(&goal.frame, &left.args[0]);
+                format!("NOT applies to {operand} alone, which is no logical value; the rule needs brackets, as in NOT ({operand} …)")
+            });
+            return Some(reason.into());
+        }
         if let Some(test) = TypeTest::of(goal.expr) {
             return Some(self.type_test(goal, &test)?.into());
         }

@@ -6,12 +6,12 @@ use exvm_vm::check::{Outcome, RuleResult, TypedValues};
 use rustc_hash::FxHashSet;
 
 use super::inquiry::Inquiry;
-use super::reason::Reason;
+use super::reason::{Reason, Weight};
 use super::source::{one_line, shortened};
 use super::{Cause, Explanation};
 use crate::printable;
 
-const MAX_CAUSES: usize = 5;
+pub(super) const MAX_CAUSES: usize = 5;
 const FEW_CULPRITS: usize = 3;
 const MAX_TEST: usize = 400;
 const MAX_RULE: usize = 600;
@@ -55,33 +55,68 @@ pub(super) struct Account {
     pub causes: Vec<Cause>,
     pub more_causes: u64,
     /// ` in f`, if the first test lies in a function.
-    place: String,
+    pub place: String,
+    /// It says only when the rule applies, and not what fails.
+    pub is_vague: bool,
+    /// A search found too little, so its culprits are only near misses.
+    pub is_lack: bool,
+}
+
+impl Account {
+    fn not_evaluated(why: impl std::fmt::Display) -> Self {
+        Self {
+            message: format!("not evaluated: {why}"),
+            ..Self::default()
+        }
+    }
+    pub fn settle_message(&mut self, outcome: &Outcome, facts: &RuleFacts) {
+        if !outcome.is_evaluated() {
+            return;
+        }
+        for cause in self.causes.iter_mut().filter(|cause| cause.test.is_empty()) {
+            cause.test.clone_from(&facts.explanation.rule_text);
+        }
+        let first = self.causes.first();
+        if *outcome == Outcome::Undecided {
+            let detail = first.map_or("its value is UNKNOWN or `?`", |cause| &cause.detail);
+            self.message = format!("the rule is undecided: {detail}");
+            self.culprits.clear();
+        } else if let Some(remark) = &facts.remark {
+            self.message.clone_from(remark);
+        } else if self.message.is_empty() {
+            self.message = match first {
+                Some(cause) => format!(
+                    "`{}` fails{}: {}",
+                    shortened(&cause.test, 200),
+                    self.place,
+                    cause.detail
+                ),
+                None => format!(
+                    "`{}` is FALSE",
+                    shortened(&facts.explanation.rule_text, 200)
+                ),
+            };
+        }
+    }
 }
 
 impl<'p> Inquiry<'p> {
     pub fn account<'t>(
         &mut self,
         result: &RuleResult,
-        facts: &RuleFacts,
         typed: impl FnOnce() -> &'t TypedValues,
+        findings_of_rule: usize,
     ) -> Account {
-        self.begin(facts.findings);
+        self.begin(findings_of_rule);
         let rule = &self.dictionary[result.rule];
-        let mut account = match (&result.outcome, rule.kind, result.instance) {
+        match (&result.outcome, rule.kind, result.instance) {
             (Outcome::Uncertain, ..) => {
-                let message =
-                    "not evaluated: its FALSE could be due to an instance that was not checked";
-                return Account {
-                    message: message.to_owned(),
-                    ..Account::default()
-                };
+                Account::not_evaluated("its FALSE could be due to an instance that was not checked")
             }
-            (Outcome::Failed(fault), ..) => {
-                return Account {
-                    message: format!("not evaluated: {fault}"),
-                    ..Account::default()
-                };
+            (Outcome::Blocked, ..) => {
+                Account::not_evaluated("it reads a value that is reported as an error")
             }
+            (Outcome::Failed(fault), ..) => Account::not_evaluated(fault),
             (Outcome::Users(count), RuleKind::Inverse(attribute), Some(instance)) => {
                 self.inverse(attribute, instance, *count)
             }
@@ -113,36 +148,7 @@ impl<'p> Inquiry<'p> {
                 self.summary(instance, reasons)
             }
             _ => Account::default(),
-        };
-        for cause in account
-            .causes
-            .iter_mut()
-            .filter(|cause| cause.test.is_empty())
-        {
-            cause.test.clone_from(&facts.explanation.rule_text);
         }
-        let first = account.causes.first();
-        if result.outcome == Outcome::Undecided {
-            let detail = first.map_or("its value is UNKNOWN or `?`", |cause| &cause.detail);
-            account.message = format!("the rule is undecided: {detail}");
-            account.culprits.clear();
-        } else if let Some(remark) = &facts.remark {
-            account.message.clone_from(remark);
-        } else if account.message.is_empty() {
-            account.message = match first {
-                Some(cause) => format!(
-                    "`{}` fails{}: {}",
-                    shortened(&cause.test, 200),
-                    account.place,
-                    cause.detail
-                ),
-                None => format!(
-                    "`{}` is FALSE",
-                    shortened(&facts.explanation.rule_text, 200)
-                ),
-            };
-        }
-        account
     }
 
     fn summary(&mut self, instance: Option<u32>, mut reasons: Vec<Reason<'p>>) -> Account {
@@ -155,6 +161,10 @@ impl<'p> Inquiry<'p> {
             FxHashSet::default(),
             FxHashSet::default(),
         );
+        account.is_vague = reasons
+            .iter()
+            .all(|reason| reason.weight == Weight::Premise);
+        account.is_lack = !reasons.is_empty() && reasons.iter().all(|reason| reason.miss.is_some());
         let suspects: Vec<u32> = reasons
             .iter()
             .filter_map(|reason| reason.suspect.filter(|_| instance.is_some()))

@@ -7,6 +7,7 @@ mod blame;
 mod command;
 mod comparisons;
 mod counts;
+mod culprits;
 mod data;
 mod excerpts;
 mod findings;
@@ -20,11 +21,12 @@ mod types;
 mod users;
 mod values;
 
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
+pub(crate) use culprits::Culprits;
 pub use data::*;
 pub(crate) use excerpts::quote;
-use exvm_schema::RuleId;
+use exvm_schema::{RuleId, RuleKind};
 use exvm_vm::check::{Outcome, RuleResult, TypedValues};
 use exvm_vm::{Population, Settings};
 use findings::RuleFacts;
@@ -38,14 +40,16 @@ use crate::Finding;
 const BATCH: usize = 64;
 
 /// Words each finding, and gives it its culprits and explanation. `findings[i]` is of `results[i]`.
+/// It returns the culprits of each global rule; with `wants_all`, also those that are not reported.
 pub(crate) fn describe(
     population: &Population,
     settings: &Settings,
     results: &[RuleResult],
     findings: &mut [Finding],
-) {
+    wants_all: bool,
+) -> FxHashMap<RuleId, Culprits> {
     if results.is_empty() {
-        return;
+        return FxHashMap::default();
     }
     // Plain code remembers no calls, so following a chain would take quadratic time. Nor need it
     // give the members of a SET in the same order.
@@ -77,7 +81,7 @@ pub(crate) fn describe(
         rayon::current_num_threads().min(batches.size_hint().0),
         Mutex::new(batches),
     );
-    let typed = OnceLock::new();
+    let (typed, culprits) = (OnceLock::new(), Mutex::new(FxHashMap::default()));
     (0..workers).into_par_iter().for_each(|_| {
         let mut inquiry = None;
         while let Some((results, findings)) =
@@ -89,13 +93,21 @@ pub(crate) fn describe(
                     return;
                 }
                 let facts = &facts[&result.rule];
-                let account = inquiry.account(result, facts, || {
-                    typed.get_or_init(|| TypedValues::new(population))
-                });
+                let mut account = inquiry.account(
+                    result,
+                    || typed.get_or_init(|| TypedValues::new(population)),
+                    facts.findings,
+                );
+                if let RuleKind::Global(clause) = dictionary[result.rule].kind
+                    && result.outcome == Outcome::Violated
+                {
+                    let found = inquiry.culprits(&settings, clause, &mut account, wants_all);
+                    let mut culprits = culprits.lock().unwrap_or_else(PoisonError::into_inner);
+                    culprits.insert(result.rule, found);
+                }
+                account.settle_message(&result.outcome, facts);
                 (finding.message, finding.culprits) = (account.message, account.culprits);
-                let is_evaluated =
-                    !matches!(result.outcome, Outcome::Uncertain | Outcome::Failed(_));
-                finding.explanation = is_evaluated.then(|| Explanation {
+                finding.explanation = result.outcome.is_evaluated().then(|| Explanation {
                     causes: account.causes,
                     more_causes: account.more_causes,
                     ..facts.explanation.clone()
@@ -103,4 +115,7 @@ pub(crate) fn describe(
             }
         }
     });
+    culprits
+        .into_inner()
+        .unwrap_or_else(PoisonError::into_inner)
 }

@@ -24,7 +24,9 @@ impl<'p> TypeTest<'p> {
         let beside =
             |names: &'p Expr, types: &'p Expr| Some((names, &types.builtin(Builtin::TypeOf)?[0]));
         if let Some((names, types)) = expr.binary(BinaryOp::In) {
-            let (names, subject) = beside(names, types)?;
+            // `NOT 'S.X' IN TYPEOF(v)` negates the string, and so tests no type.
+            let (names, subject) =
+                beside(names, types).filter(|_| names.op != Op::Unary(UnaryOp::Not))?;
             return Some(Self {
                 subject,
                 names,
@@ -95,17 +97,36 @@ impl<'p> Inquiry<'p> {
             quantity(demand.0, demand.1),
             self.named_types(&matched).join(" and "),
         );
-        reason.words.push(if count == 0 && !matches!(demand, (BinaryOp::Greater, 1..) | (_, 2..)) {
+        reason.words.push(if names.is_empty() {
+            Words::Text(format!(
+                "the rule tests for the type {}, which is no name; found {found}",
+                self.show(&written)
+            ))
+        } else if count == 0 && !matches!(demand, (BinaryOp::Greater, 1..) | (_, 2..)) {
             if names.contains(&found) {
-                found += " (the rule spells the type's name, or its schema's, in a way that TYPEOF never gives)";
+                found += " (the rule names its schema in a way that TYPEOF never gives)";
             }
-            let names = names.into_iter().flat_map(|name| self.choices(name)).collect();
- Words::Types { label, names, found } } else if amount == "none" && matched == found {
- Words::Text(format!("expected {label}any type but {found}")) } else if amount == "none" {
-            Words::Text(format!("expected {label}anything but {matched}, found {found}"))
+            let names = names
+                .into_iter()
+                .flat_map(|name| self.choices(name))
+                .collect();
+            Words::Types {
+                label,
+                names,
+                found,
+            }
+        } else if amount == "none" && matched == found {
+            Words::Text(format!("expected {label}any type but {found}"))
+        } else if amount == "none" {
+            Words::Text(format!(
+                "expected {label}anything but {matched}, found {found}"
+            ))
         } else {
             let names = names.join(", ");
-            Words::Text(format!("expected {label}{amount} of {names}, found {found}, which counts as {}", if count == 0 { "none" } else { &matched }))
+            Words::Text(format!(
+                "expected {label}{amount} of {names}, found {found}, which counts as {}",
+                if count == 0 { "none" } else { &matched }
+            ))
         });
         Some(reason)
     }

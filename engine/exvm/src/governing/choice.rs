@@ -55,6 +55,8 @@ pub(super) struct Choice {
     pub preferred: Vec<String>,
     pub picker: Picker,
     pub reason: String,
+    /// The schema or edition that the file names, if this one is taken for want of it.
+    pub stands_in_for: Option<String>,
 }
 
 pub(super) struct Chooser<'a> {
@@ -69,6 +71,7 @@ struct Found {
     candidate: Candidate,
     schema: String,
     remark: String,
+    stands_in_for: Option<String>,
 }
 
 impl Found {
@@ -77,6 +80,7 @@ impl Found {
             candidate,
             schema: schema.to_owned(),
             remark: String::new(),
+            stands_in_for: None,
         }
     }
 }
@@ -104,6 +108,7 @@ impl Chooser<'_> {
             source,
             preferred: own.flatten().cloned().collect(),
             picker: Picker::UserByPath,
+            stands_in_for: None,
         }
     }
 
@@ -114,6 +119,7 @@ impl Chooser<'_> {
             source,
             preferred: vec![name.to_owned()],
             picker,
+            stands_in_for: None,
         };
         let bare = name.strip_prefix(BUILT_IN);
         if bare.is_none() && name != built_in::UMBRELLA {
@@ -240,14 +246,15 @@ impl Chooser<'_> {
             if let Some(found) = self.look_up(places, name, false)? {
                 return self.take(found, "named by FILE_SCHEMA", Picker::Exvm);
             }
-            if own.is_none()
-                && let Some(family) = catalogue.nearest_family(name)
-                && let Some(found) = self.look_up(places, &family.name, fetch)?
+            if let Some(family) = catalogue.nearest_family(name)
+                && let Some(mut found) = self.look_up(places, &family.name, fetch)?
             {
-                let how = format!(
-                    "the nearest to {}, which may differ from it",
-                    name.to_uppercase()
-                );
+                let name = name.to_uppercase();
+                let mut how = format!("the nearest to {name}, which may differ from it");
+                if let Some(edition) = own.and_then(|own| own.to_fetch(&[])) {
+                    how += &format!(" (`exvm schema fetch {}`)", edition.name);
+                }
+                found.stands_in_for = Some(name);
                 return self.take(found, &how, Picker::Exvm);
             }
             // What a protocol's file names after it only adds to it.
@@ -310,10 +317,18 @@ impl Chooser<'_> {
                     candidate,
                     identified,
                     contested: false,
+                    is_stand_in: !identifier.is_empty()
+                        && !identified
+                        && family.has_several_versions(),
                 });
             }
         }
+        let edition = || {
+            let arcs = Vec::from_iter(identifier.iter().map(i64::to_string));
+            format!("the edition {{ {} }}", arcs.join(" "))
+        };
         Ok(pick.map(|pick| Found {
+            stands_in_for: pick.is_stand_in.then(edition),
             remark: remark(&pick, family, identifier),
             candidate: pick.candidate,
             schema: schema.to_owned(),
@@ -325,6 +340,7 @@ impl Chooser<'_> {
             candidate,
             schema,
             remark,
+            stands_in_for,
         } = found;
         let source = self.search.open(&candidate)?;
         let edition = candidate
@@ -338,6 +354,7 @@ impl Chooser<'_> {
         };
         let mut choice = self.given(source);
         choice.preferred.insert(0, schema);
+        choice.stands_in_for = stands_in_for;
         choice.reason = format!("{origin}, {how}{remark}");
         if candidate.place != Place::Given {
             choice.picker = picker;
@@ -351,6 +368,7 @@ impl Chooser<'_> {
             preferred: Vec::new(),
             picker: Picker::Exvm,
             reason,
+            stands_in_for: None,
         };
         let is_step = |wanted: &&Wanted| {
             self.catalogue
@@ -358,9 +376,8 @@ impl Chooser<'_> {
         };
         if let Some(wanted) = self.wanted.iter().find(is_step) {
             let (name, advice) = (wanted.name.to_uppercase(), self.advice(wanted));
-            let reason = format!(
-                "the built-in schemas stand in for {name}; for the official schema, {advice}"
-            );
+            let reason =
+                format!("the built-in schemas stand in for {name}; for the whole schema, {advice}");
             return Ok(choice(built_in::umbrella(), reason));
         }
         if let Some(source) = self
@@ -459,7 +476,7 @@ fn remark(pick: &Pick, family: Option<&Family>, identifier: &[i64]) -> String {
                 "; this edition is assumed, though the object identifier names {name} (`exvm schema fetch {name}`)"
             )
         }
-        _ if !pick.contested && !has_editions => String::new(),
+        _ if !pick.contested && !has_editions && !pick.is_stand_in => String::new(),
         _ if identifier.is_empty() => {
             "; this edition is assumed, as no object identifier names one".to_owned()
         }

@@ -11,6 +11,8 @@ pub(super) struct Pick {
     pub identified: bool,
     /// There were others to choose from.
     pub contested: bool,
+    /// The identifier names another edition than this, as far as can be told.
+    pub is_stand_in: bool,
 }
 
 /// The edition that `identifier` names; else the next later one, since editions mostly add; else
@@ -28,13 +30,18 @@ pub(super) fn pick(
             let mut editions = family.editions.iter();
             editions.position(|edition| Some(&edition.name) == candidate.edition.as_ref())
         });
+        let declared = (position.is_none() && !identifier.is_empty())
+            .then(|| declared_identifier(search, candidate, schema))
+            .flatten();
         let identified = match position {
             Some(_) => position == wanted,
-            None => {
-                !identifier.is_empty()
-                    && declared_identifier(search, candidate, schema).as_deref() == Some(identifier)
-            }
+            None => declared.as_deref() == Some(identifier),
         };
+        let has_rivals = match position {
+            Some(_) => family.is_some_and(Family::has_several_versions),
+            None => declared.is_some_and(|arcs| !arcs.is_empty()),
+        };
+        let is_stand_in = !identifier.is_empty() && !identified && has_rivals;
         let later_by = position
             .zip(wanted)
             .and_then(|(own, wanted)| own.checked_sub(wanted));
@@ -44,12 +51,13 @@ pub(super) fn pick(
             later_by.unwrap_or(usize::MAX),
             Reverse(position),
         );
-        (rank, candidate, identified)
+        (rank, candidate, identified, is_stand_in)
     });
-    let (_, candidate, identified) = ranked.min_by_key(|(rank, ..)| *rank)?;
+    let (_, candidate, identified, is_stand_in) = ranked.min_by_key(|(rank, ..)| *rank)?;
     Some(Pick {
         candidate: candidate.clone(),
         identified,
+        is_stand_in,
         contested: candidates.len() > 1,
     })
 }

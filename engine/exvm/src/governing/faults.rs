@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use exvm_schema::{Dictionary, Item, RuleId};
-use exvm_vm::Population;
+use exvm_schema::{Dictionary, Item, Logical, QueryParameter, RuleId, Static};
+use exvm_vm::{Machine, Population, Settings, Value};
 use rustc_hash::FxHashSet;
 
 use crate::library::{Catalogue, Fault};
@@ -44,7 +44,7 @@ pub(crate) fn mark_known_faults(
         let applies = match (
             exposed
                 .entry(rule)
-                .or_insert_with(|| exposed_to(fault, population)),
+                .or_insert_with(|| exposed_to(rule, fault, population)),
             finding.instance,
         ) {
             (None, _) => true,
@@ -65,7 +65,46 @@ pub(crate) fn mark_known_faults(
 }
 
 /// The ids of the instances on which a fault can show; `None` if it can on any.
-fn exposed_to(fault: &Fault, population: &Population) -> Option<FxHashSet<u64>> {
+fn exposed_to(rule: &str, fault: &Fault, population: &Population) -> Option<FxHashSet<u64>> {
+    let near = near_to(fault, population);
+    let Some(condition) = &fault.when else {
+        return near;
+    };
+    let mut meeting = meeting(condition, rule, population).unwrap_or_default();
+    meeting.retain(|id| near.as_ref().is_none_or(|near| near.contains(id)));
+    Some(meeting)
+}
+
+/// The instances of the rule's entity for which a condition is TRUE. `None` if it has a mistake.
+fn meeting(condition: &str, rule: &str, population: &Population) -> Option<FxHashSet<u64>> {
+    let dictionary = population.program().dictionary();
+    let Item::Entity(entity) = dictionary.lookup(rule.split('.').next()?)? else {
+        return None;
+    };
+    let (name, ty) = ("SELF".to_owned(), Static::of(dictionary[entity].ty));
+    let routine = dictionary
+        .query(condition, &[QueryParameter { name, ty }])
+        .ok()?;
+    let (instances, settings) = (population.extent(entity), Settings::default());
+    let subjects = Vec::from_iter(instances.iter().map(|&instance| Value::Instance(instance)));
+    let results = Machine::new(population, &settings).call_each(&routine, subjects.chunks(1));
+    let holds = |result: &Result<Value, _>| {
+        result
+            .as_ref()
+            .is_ok_and(|value| value.truth() == Logical::True)
+    };
+    let met = instances
+        .iter()
+        .zip(&results)
+        .filter(|(_, result)| holds(result));
+    Some(
+        met.map(|(&instance, _)| population.model().id(instance))
+            .collect(),
+    )
+}
+
+/// The instances that `through` and `used_by` allow.
+fn near_to(fault: &Fault, population: &Population) -> Option<FxHashSet<u64>> {
     if fault.through.is_empty() && fault.used_by.is_empty() {
         return None;
     }

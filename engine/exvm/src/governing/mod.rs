@@ -1,6 +1,7 @@
 //! Which schema governs a model, and where schemas and their imports are found.
 
 mod choice;
+mod coverage;
 mod editions;
 mod faults;
 mod imports;
@@ -8,6 +9,7 @@ mod loading;
 mod provenance;
 mod search;
 mod short_names;
+mod stand_in;
 
 use std::collections::HashMap;
 use std::ffi::OsString;
@@ -18,10 +20,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use exvm_schema::{Pack, Source};
 
 use self::choice::{Choice, Chooser, Picker, Wanted, is_path};
+pub(crate) use self::coverage::judge_coverage;
 pub(crate) use self::faults::mark_known_faults;
 use self::loading::Loaded;
-pub(crate) use self::provenance::{Provenance, annotate, binding};
+pub(crate) use self::provenance::{Provenance, binding};
 use self::search::Search;
+pub(crate) use self::stand_in::{blame_stand_in, blame_stand_in_for_rules};
 use crate::{Error, Library, Model, Options, Schema, built_in};
 
 #[derive(Clone, Debug)]
@@ -121,7 +125,43 @@ impl SchemaSet {
 
     /// The schema that governs `model`.
     pub fn for_model(&self, model: &Model) -> Result<Schema, Error> {
-        self.governing(Some(Wanted::by(model)))
+        let wanted = Wanted::by(model);
+        match self.governing(Some(wanted.clone())) {
+            Err(Error::NoSchema(why)) => {
+                self.by_entities(model, &wanted).ok_or(Error::NoSchema(why))
+            }
+            found => found,
+        }
+    }
+
+    /// The built-in schemas, for a file whose FILE_SCHEMA names nothing known, if they know most of its instances.
+    fn by_entities(&self, model: &Model, wanted: &[Wanted]) -> Option<Schema> {
+        let schema = self.schemas.is_empty().then(|| self.load().ok())??;
+        let background = schema.provenance.background.clone();
+        let is_known = |wanted: &Wanted| background.catalogue.knows(&wanted.name);
+        if wanted.iter().any(is_known) || schema.known_instances(model) * 2 <= model.len() {
+            return None;
+        }
+        let fault = match wanted.first() {
+            Some(wanted) => format!(
+                "the library has no schema for {}",
+                wanted.name.to_uppercase()
+            ),
+            None => "FILE_SCHEMA names no schema".to_owned(),
+        };
+        let provenance = Provenance {
+            chosen: true,
+            reason: format!(
+                "{fault}, and the built-in schemas know most of the file; give its own with --schema FILE"
+            ),
+            excuses_faults: true,
+            stands_in_for: None,
+            background,
+        };
+        Some(Schema {
+            provenance: Arc::new(provenance),
+            ..schema
+        })
     }
 
     /// Reads a file, and meanwhile loads the schema that [`for_model`](Self::for_model) will give for it.
@@ -144,8 +184,41 @@ impl SchemaSet {
             && let Ok(start) = Model::parse(start_of_file.to_vec(), "", options)
             && start.schema_names().next().is_some()
         {
-            let _ = self.for_model(&start);
+            let _ = self.governing(Some(Wanted::by(&start)));
         }
+    }
+
+    pub(crate) fn has_own_schema(&self) -> bool {
+        self.first().is_some()
+    }
+
+    /// The first file, and a set in which it is a rule pack.
+    pub(crate) fn with_first_as_pack(&self) -> Result<Option<(Source, Self)>, Error> {
+        let (first, source) = match self.first() {
+            Some(first @ Given::Text(source)) => (first, source.clone()),
+            Some(first @ Given::Spec(spec)) if is_path(Path::new(spec)) => {
+                (first, Search::new(Library::empty()).read(Path::new(spec))?)
+            }
+            None if !self.schemas.is_empty() => {
+                return Err(Error::Usage(
+                    "folders name no schema: give a schema's file or name as well".to_owned(),
+                ));
+            }
+            _ => return Ok(None),
+        };
+        let others = self
+            .schemas
+            .iter()
+            .filter(|&given| !std::ptr::eq(given, first));
+        let set = Self {
+            schemas: others.cloned().collect(),
+            rules: self.rules.iter().chain([first]).cloned().collect(),
+            options: self.options.clone(),
+            library: self.library.clone(),
+            fetch: self.fetch,
+            state: Mutex::default(),
+        };
+        Ok(Some((source, set)))
     }
 
     /// The first file or name.
@@ -211,6 +284,7 @@ impl SchemaSet {
                 source: built_in::umbrella(),
                 preferred: Vec::new(),
                 picker: Picker::Exvm,
+                stands_in_for: None,
                 reason: "the built-in schemas".to_owned(),
             },
         };
@@ -233,6 +307,7 @@ impl SchemaSet {
         let provenance = Provenance {
             chosen: choice.picker == Picker::Exvm,
             reason: choice.reason,
+            stands_in_for: choice.stands_in_for,
             excuses_faults: choice.picker != Picker::UserByPath,
             background: schema.provenance.background.clone(),
         };

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use exvm_schema::{Dictionary, Named};
 use exvm_vm::Binding;
 
 use super::choice::{Wanted, tidy};
@@ -9,7 +10,7 @@ use super::faults::Faults;
 use super::search::Search;
 use super::short_names::{self, ShortNames};
 use crate::library::Catalogue;
-use crate::{Finding, Kind, Model, Report, Schema, Severity};
+use crate::{Model, Schema};
 
 /// How a schema came to govern.
 #[derive(Debug, Default)]
@@ -20,6 +21,8 @@ pub(crate) struct Provenance {
     pub reason: String,
     /// The user did not give its file, so its known faults are only warnings.
     pub(super) excuses_faults: bool,
+    /// The schema or edition that the file names, if exvm took this one for want of it.
+    pub(super) stands_in_for: Option<String>,
     pub(super) background: Arc<Background>,
 }
 
@@ -51,7 +54,7 @@ impl Default for Background {
 }
 
 impl Schema {
-    fn short_names(&self) -> &ShortNames {
+    pub(super) fn short_names(&self) -> &ShortNames {
         let (background, dictionary) = (&self.provenance.background, self.dictionary());
         background.short_names.get_or_init(|| {
             let tables = background.folders.as_ref().map(|search| {
@@ -64,6 +67,32 @@ impl Schema {
         })
     }
 
+    /// How many instances are of its entities, and have as many attributes as those.
+    pub(super) fn known_instances(&self, model: &Model) -> usize {
+        let (dictionary, model) = (self.dictionary(), &model.inner);
+        let (view, short_names) = (
+            dictionary.view(Dictionary::ROOT),
+            self.short_names().expansions(),
+        );
+        let count = |name: &str, complex: bool| {
+            let name = short_names.get(name).map_or(name, String::as_str);
+            match view.type_named(dictionary.symbol(name)?)? {
+                Named::Entity(entity) if complex => Some(dictionary.own_slots(entity).count()),
+                Named::Entity(entity) => Some(dictionary.all_slots(entity).count()),
+                Named::Defined(_) => None,
+            }
+        };
+        let known = model.shapes().iter().zip(0..).filter(|(shape, _)| {
+            let fits = |part: &exvm_model::Part| {
+                count(model.keyword(part.keyword), shape.complex) == Some(part.count as usize)
+            };
+            shape.parts.iter().any(fits)
+        });
+        known
+            .map(|(_, shape)| model.instances_of_shape(shape).len())
+            .sum()
+    }
+
     /// The short name of an entity or a type, in upper case.
     pub(crate) fn short_name(&self, full_name: &str) -> Option<&str> {
         let mut pairs = self.short_names().pairs.iter();
@@ -72,74 +101,44 @@ impl Schema {
     }
 }
 
-/// Whether the check is partial, and the short names that the model may use.
-pub(crate) fn binding(schema: &Schema, model: &Model) -> Binding {
-    let catalogue = &schema.provenance.background.catalogue;
-    let is_governing = |name: &str| {
-        let name = tidy(name);
-        name == schema.name()
+impl Schema {
+    fn is_called(&self, name: &str) -> bool {
+        let (catalogue, name) = (&self.provenance.background.catalogue, tidy(name));
+        name == self.name()
             || catalogue
                 .family(name)
-                .is_some_and(|family| family.name == schema.name())
-    };
-    let wanted = Wanted::by(model);
-    let is_named = wanted.iter().any(|wanted| is_governing(&wanted.name));
-    let is_alone = wanted.iter().all(|wanted| is_governing(&wanted.name));
-    let sections = model.inner.sections();
-    let foreign = sections.iter().filter(|section| {
-        is_named
-            && section
-                .schema
-                .as_ref()
-                .is_some_and(|own| !is_governing(&own.name))
-    });
-    let foreign: Vec<_> = foreign.map(|section| section.instances.clone()).collect();
+                .is_some_and(|family| family.name == self.name())
+    }
+
+    fn is_named_by(&self, model: &Model) -> bool {
+        Wanted::by(model)
+            .iter()
+            .any(|wanted| self.is_called(&wanted.name))
+    }
+}
+
+/// Whether the schema is not the only one that the file names.
+pub(super) fn is_partial(schema: &Schema, model: &Model) -> bool {
+    let is_alone = Wanted::by(model)
+        .iter()
+        .all(|wanted| schema.is_called(&wanted.name));
     // When each section says whose it is, those of the governing schema are checked in full.
-    let all_sections_named = sections.iter().all(|section| section.schema.is_some());
+    let all_sections_named =
+        (model.inner.sections().iter()).all(|section| section.schema.is_some());
+    !(schema.is_named_by(model) && (is_alone || all_sections_named))
+}
+
+/// Whether a type that the schema lacks is excused, and the short names that the model may use.
+pub(crate) fn binding(schema: &Schema, model: &Model) -> Binding {
+    let is_named = schema.is_named_by(model);
+    let foreign = model.inner.sections().iter().filter(|section| {
+        is_named && (section.schema.as_ref()).is_some_and(|own| !schema.is_called(&own.name))
+    });
     let short_names = short_names::are_needed(schema.dictionary(), model)
         .then(|| schema.short_names().expansions());
     Binding {
-        partial: !(is_named && (is_alone || all_sections_named)),
+        partial: is_partial(schema, model) || schema.provenance.stands_in_for.is_some(),
         short_names: short_names.unwrap_or_default(),
-        foreign,
+        foreign: foreign.map(|section| section.instances.clone()).collect(),
     }
-}
-
-/// Adds to a report what is known about its schema.
-pub(crate) fn annotate(schema: &Schema, report: &mut Report) {
-    report.schema_reason.clone_from(&schema.provenance.reason);
-    let mut remarks: Vec<Finding> = coverage(schema, report).into_iter().collect();
-    if report.unchecked_instances > 0
-        || report
-            .findings
-            .iter()
-            .any(|finding| finding.kind == Kind::Entity)
-    {
-        let complaints = schema.short_names().complaints.iter();
-        remarks.extend(
-            complaints
-                .map(|complaint| Finding::new(Severity::Note, Kind::Schema, complaint.clone())),
-        );
-    }
-    report.findings.splice(0..0, remarks);
-}
-
-/// Says so if a partial check knew nothing or little of the file.
-fn coverage(schema: &Schema, report: &Report) -> Option<Finding> {
-    let (name, all) = (schema.name(), report.instances);
-    let known = all.saturating_sub(report.unchecked_instances);
-    let (severity, message) = match known {
-        _ if !report.partial || known * 2 >= all => return None,
-        0 => (
-            Severity::Warning,
-            format!("nothing was checked: the schema {name} knows none of the file's instances"),
-        ),
-        _ => (
-            Severity::Note,
-            format!(
-                "little was checked: the schema {name} knows only {known} of the file's {all} instances"
-            ),
-        ),
-    };
-    Some(Finding::new(severity, Kind::Schema, message))
 }

@@ -64,8 +64,34 @@ impl Schema {
 
 impl SchemaSet {
     /// Like [`Schema::lint`], for every schema of the governing file. The mistakes of a schema
-    /// that does not load are findings too.
+    /// that does not load are findings too. A first file that is a rule pack is linted alone, laid
+    /// over the next schema or else over the built-in ones.
     pub fn lint(&self) -> Result<Lint, Error> {
+        let lint = self.lint_governing()?;
+        let Some((pack, set)) = self.with_first_as_pack()? else {
+            return Ok(lint);
+        };
+        let is_bare = exvm_syntax::schema_names(&pack.text).is_empty();
+        if !is_bare && (lint.loads() || !set.has_own_schema()) {
+            return Ok(lint);
+        }
+        let mut as_pack = set.lint_governing()?;
+        (as_pack.findings)
+            .retain(|finding| finding.path == *pack.name || finding.severity == Severity::Error);
+        let errors = |lint: &Lint| {
+            lint.findings
+                .iter()
+                .filter(|finding| finding.severity == Severity::Error)
+                .count()
+        };
+        Ok(if is_bare || errors(&as_pack) < errors(&lint) {
+            as_pack
+        } else {
+            lint
+        })
+    }
+
+    fn lint_governing(&self) -> Result<Lint, Error> {
         let governing = match self.load() {
             Ok(schema) => schema,
             Err(Error::Express(mistakes)) => {
@@ -154,10 +180,8 @@ impl LintFinding {
         let at = |span: Span, message: &str, help: Option<String>| {
             let diagnostic = exvm_schema::Diagnostic {
                 is_error: false,
-                source: Some(schema.source),
-                span,
-                message: message.to_owned(),
                 help,
+                ..exvm_schema::Diagnostic::error(Some(schema.source), span, message.to_owned())
             };
             Diagnostic::new(&diagnostic, &dictionary[schema.source])
         };

@@ -181,13 +181,7 @@ fn check_syntax(source: Source) -> Result<(), Error> {
     threads::run(&Options::default(), || {
         let errors = exvm_syntax::parse_file(&source.text, exvm_syntax::DEFAULT_MAX_NESTING).errors;
         let mistakes = errors.into_iter().map(|error| {
-            let mistake = Diagnostic {
-                is_error: true,
-                source: None,
-                span: error.span,
-                message: error.message,
-                help: error.help,
-            };
+            let mistake = Diagnostic::syntax(None, error);
             crate::Diagnostic::new(&mistake, &source)
         });
         let mistakes: Vec<_> = mistakes.collect();

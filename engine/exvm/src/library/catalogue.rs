@@ -56,6 +56,8 @@ pub(crate) struct Edition {
     pub name: String,
     #[serde(default)]
     pub title: String,
+    /// Whose copy it is, and how it differs from what was published.
+    pub copy: Option<String>,
     /// How the object identifiers of this edition start.
     #[serde(default)]
     identifiers: Vec<String>,
@@ -76,6 +78,8 @@ pub(crate) struct Fault {
     /// and on what instances of these refer to.
     #[serde(default)]
     pub used_by: Vec<String>,
+    /// An EXPRESS condition that the instance, `SELF`, must also meet.
+    pub when: Option<String>,
     pub reason: String,
 }
 
@@ -222,6 +226,14 @@ impl Catalogue {
         families.rfind(|family| matches(&family.nearest_for, name))
     }
 
+    /// Whether a name is that of a published schema, of a draft of one, or of one that is no STEP protocol.
+    pub fn knows(&self, name: &str) -> bool {
+        self.family(name)
+            .or_else(|| self.nearest_family(name))
+            .is_some()
+            || matches(&self.step.except, name)
+    }
+
     /// The families that a user may mean by a short name, a schema name or an alias, oldest first.
     pub fn called(&self, name: &str) -> Vec<&Family> {
         let is_short = |family: &&Family| family.short.as_deref() == Some(name);
@@ -276,6 +288,15 @@ impl Family {
     pub fn identified(&self, identifier: &[i64]) -> Option<usize> {
         let mut editions = self.editions.iter();
         editions.position(|edition| starts_with_any(identifier, &edition.identifiers))
+    }
+
+    /// Whether an object identifier could name a text other than a given one of its editions.
+    pub fn has_several_versions(&self) -> bool {
+        self.editions.len() > 1
+            || self
+                .editions
+                .iter()
+                .any(|edition| !edition.identifiers.is_empty())
     }
 
     /// The edition to download for a file with this object identifier.

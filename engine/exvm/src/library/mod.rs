@@ -37,6 +37,8 @@ pub struct LibraryEntry {
     pub name: String,
     /// What it is, if it is a published schema that the catalogue knows.
     pub title: Option<String>,
+    /// Whose copy of that published schema it is, and whether it is edited or a draft.
+    pub copy: Option<String>,
     /// The schemas that it provides, in lower case.
     pub schemas: Vec<String>,
     /// The library's copy; `None` if it has yet to be fetched.
@@ -101,13 +103,15 @@ impl Library {
             .map(|entry| self.describe(entry, &catalogue))
             .collect();
         list.sort_by(|one, other| one.name.cmp(&other.name));
-        let lacking = catalogue
-            .editions()
-            .filter(|(_, edition)| held.iter().all(|entry| entry.name != edition.name));
+        let lacking = catalogue.editions().filter(|(_, edition)| {
+            held.iter()
+                .all(|entry| !entry.published || entry.name != edition.name)
+        });
         list.extend(lacking.filter_map(|(family, edition)| {
             Some(LibraryEntry {
                 name: edition.name.clone(),
                 title: Some(edition.title.clone()),
+                copy: edition.copy.clone(),
                 schemas: vec![family.name.clone()],
                 path: None,
                 origin: without_password(&self.url(edition)?),
@@ -247,6 +251,7 @@ impl Library {
         LibraryEntry {
             name: entry.name.clone(),
             title: edition.map(|(_, edition)| edition.title.clone()),
+            copy: edition.and_then(|(_, edition)| edition.copy.clone()),
             schemas: entry.schemas.clone(),
             path: Some(self.path_of(&entry.file)),
             origin: entry.origin.clone(),

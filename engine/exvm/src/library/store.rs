@@ -163,6 +163,19 @@ impl Change {
         if !entry.is_intact(&self.folder) {
             self.write(Path::new(&entry.file), bytes)?;
         }
+        // The catalogue may have come to use a name that the user's own schema already had.
+        let is_rival = |own: &&mut Entry| {
+            own.name == entry.name && !own.published && own.sha256 != entry.sha256
+        };
+        if let Some(own) = self
+            .index
+            .entries
+            .iter_mut()
+            .find(is_rival)
+            .filter(|_| entry.published)
+        {
+            own.name = format!("{}-{}", own.name, own.sha256.get(..8).unwrap_or("own"));
+        }
         if let Some(old) = self.remove(&entry.name)
             && old.file != entry.file
             && let Ok(table) = fs::read(self.folder.join(old.table()))

@@ -193,6 +193,7 @@ impl BoundModel {
             |message: &str| message.starts_with("no ") || message.contains("has no");
         for error in errors {
             if self.shared.untyped && is_about_a_name(&error.message) {
+                error.undeclared = None;
                 let near = error
                     .help
                     .take()

@@ -1,5 +1,6 @@
 //! Between the machine's values, which share their parts, and the host's, which own them.
 
+use exvm_model::{Cell, Model, Param};
 use exvm_schema::{AggregateKind, Dictionary, Item, Logical, Naming, QueryParameter, Static};
 use exvm_vm::{Fault, Machine, Settings, Tag, Value as Inner};
 
@@ -219,4 +220,31 @@ fn constructors<'a>(
         }
     }
     Ok((parts.join(" || "), arguments))
+}
+
+/// A parameter of the file, with no type to guide its reading.
+pub(super) fn as_written(model: &Model, cell: Cell, depth: usize) -> Value {
+    match model.get(cell) {
+        _ if depth > MAX_DEPTH => Value::Indeterminate,
+        Param::Integer(number) => Value::Integer(number),
+        Param::Real(number) => Value::Real(number),
+        Param::String(text) => Value::String(model.text(text).into_owned()),
+        Param::Binary(bits) => Value::Binary(model.text(bits).into_owned()),
+        Param::Enumeration(item) => match model.keyword(item) {
+            "T" => Value::Boolean(true),
+            "F" => Value::Boolean(false),
+            "U" => Value::Unknown,
+            item => Value::Enumeration(item.to_ascii_lowercase()),
+        },
+        Param::Reference(instance) => Value::Instance(model.id(instance)),
+        Param::Dangling(id) => Value::Instance(id),
+        Param::List(list) => {
+            let members = model.list(list).iter();
+            Value::from(Vec::from_iter(
+                members.map(|&member| as_written(model, member, depth + 1)),
+            ))
+        }
+        Param::Typed(_, inner) => as_written(model, inner, depth + 1),
+        _ => Value::Indeterminate,
+    }
 }

@@ -2,6 +2,7 @@
 
 use exvm_schema::*;
 
+use super::Value;
 use crate::Error;
 
 fn mistake(
@@ -11,11 +12,8 @@ fn mistake(
     help: Option<String>,
 ) -> Diagnostic {
     Diagnostic {
-        is_error: true,
-        source,
-        span,
-        message,
         help,
+        ..Diagnostic::error(source, span, message)
     }
 }
 
@@ -37,50 +35,90 @@ fn items_of(dictionary: &Dictionary, expr: &Expr) -> Option<Vec<Symbol>> {
     (!items.is_empty()).then_some(items)
 }
 
+/// A value that is known before the run, and that an enumeration may never equal.
+enum Known<'a> {
+    String(&'a str),
+    Item(&'a str),
+}
+
+/// What `expr` is if it is a literal or a parameter, or with `in_members` what it holds.
+fn known<'a>(
+    dictionary: &'a Dictionary,
+    expr: &'a Expr,
+    parameters: &'a [(&str, Value)],
+    in_members: bool,
+) -> Vec<(Known<'a>, Span)> {
+    let of_value = |value: &'a Value| match value {
+        Value::String(text) => Some((Known::String(text), expr.span)),
+        Value::Enumeration(item) => Some((Known::Item(item), expr.span)),
+        _ => None,
+    };
+    match (&expr.op, in_members) {
+        (Op::Aggregate, true) => (expr.args.iter())
+            .flat_map(|member| known(dictionary, member, parameters, false))
+            .collect(),
+        (Op::Literal(Literal::String(text)), false) => vec![(Known::String(text), expr.span)],
+        // Written as `other_type.item`, it is meant, and compares by name.
+        (&Op::Literal(Literal::Item(item, _)), false)
+            if (expr.span.end - expr.span.start) as usize == dictionary.name(item).len() =>
+        {
+            vec![(Known::Item(dictionary.name(item)), expr.span)]
+        }
+        (Op::Variable(variable), _) if let Some((_, value)) = parameters.get(variable.index()) => {
+            let values = if in_members {
+                value.members().unwrap_or_default()
+            } else {
+                std::slice::from_ref(value)
+            };
+            values.iter().filter_map(of_value).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
 /// Comparisons of an enumeration with a string, or with an item that it lacks.
 pub(super) fn comparisons(
     dictionary: &Dictionary,
     routine: &Routine,
     source: Option<SourceId>,
+    parameters: &[(&str, Value)],
 ) -> Vec<Diagnostic> {
+    use BinaryOp::{Equal, In, NotEqual, NotSame, Same};
     let mut errors = Vec::new();
-    let mut compare = |subject: &Expr, other: &Expr| {
-        let Op::Literal(literal @ (Literal::String(_) | Literal::Item(..))) = &other.op else {
+    let mut compare = |subject: &Expr, other: &Expr, in_members: bool| {
+        let values = known(dictionary, other, parameters, in_members);
+        let Some(items) = items_of(dictionary, subject).filter(|_| !values.is_empty()) else {
             return;
         };
-        let Some(items) = items_of(dictionary, subject) else {
-            return;
-        };
-        let (written, message) = match literal {
-            Literal::String(text) => (
-                text.trim_matches('.'),
-                "an enumeration never equals a string: write its item without quotes".to_owned(),
-            ),
-            // Written as `other_type.item`, it is meant, and compares by name.
-            Literal::Item(item, _)
-                if !items.contains(item)
-                    && (other.span.end - other.span.start) as usize
-                        == dictionary.name(*item).len() =>
-            {
-                let name = dictionary.name(*item);
-                (name, format!("this enumeration has no item `{name}`"))
-            }
-            _ => return,
-        };
-        let near = nearest(written, items.iter().map(|&item| dictionary.name(item)));
-        let help = near.map(|near| format!("did you mean `{near}`?"));
-        errors.push(mistake(source, other.span, message, help));
+        let names = || items.iter().map(|&item| dictionary.name(item));
+        for (value, span) in values {
+            let (written, message) = match value {
+                Known::String(text) if parameters.is_empty() || matches!(other.op, Op::Literal(_) | Op::Aggregate) => (
+                    text.trim_matches('.'),
+                    "an enumeration never equals a string: write its item without quotes".to_owned(),
+                ),
+                Known::String(text) => (
+                    text.trim_matches('.'),
+                    "an enumeration never equals a string: pass this parameter as an enumeration item".to_owned(),
+                ),
+                Known::Item(item) if names().any(|name| name.eq_ignore_ascii_case(item)) => continue,
+                Known::Item(item) => (item, format!("this enumeration has no item `{item}`")),
+            };
+            let help = nearest(written, names()).map(|near| format!("did you mean `{near}`?"));
+            errors.push(mistake(source, span, message, help));
+        }
     };
-    Stmt::walk_expressions(&routine.body, &mut |expr| match (&expr.op, &*expr.args) {
-        (Op::Binary(BinaryOp::Equal | BinaryOp::NotEqual), [left, right]) => {
-            compare(left, right);
-            compare(right, left);
-        }
-        (Op::Binary(BinaryOp::In), [left, right]) if right.op == Op::Aggregate => {
-            right.args.iter().for_each(|member| compare(left, member));
-        }
-        _ => {}
-    });
+    Stmt::walk_expressions(
+        &routine.body,
+        &mut |expr| match (expr.op.operator(), &*expr.args) {
+            (Some(Equal | NotEqual | Same | NotSame), [left, right]) => {
+                compare(left, right, false);
+                compare(right, left, false);
+            }
+            (Some(In), [left, right]) => compare(left, right, true),
+            _ => {}
+        },
+    );
     errors
 }
 
@@ -117,7 +155,12 @@ pub(crate) fn vet_packs(dictionary: &Dictionary) -> Result<(), Error> {
         .iter()
         .filter(|r| is_ad_hoc(r.origin.schema))
     {
-        errors.extend(comparisons(dictionary, routine, source(routine.origin)));
+        errors.extend(comparisons(
+            dictionary,
+            routine,
+            source(routine.origin),
+            &[],
+        ));
     }
     for (index, entity) in dictionary.entities.iter().enumerate() {
         let origin = entity.origin;

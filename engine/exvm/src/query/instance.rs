@@ -5,7 +5,7 @@ use std::fmt;
 use exvm_schema::{AttributeId, AttributeKey, AttributeKind, Dictionary, Item};
 use exvm_vm::{Layout, Standing, Value as Inner};
 
-use super::convert::Export;
+use super::convert::{Export, as_written};
 use super::{BoundModel, Value};
 use crate::{Error, threads};
 
@@ -109,20 +109,19 @@ impl<'a> Instance<'a> {
     }
 
     /// An explicit, derived or inverse attribute, named in any letter case. One that the instance
-    /// does not have is an error; one that the file leaves out, or writes wrongly, is `?`.
+    /// does not have is an error. One that the file leaves out, or that does not have its type, is `?`;
+    /// one that only breaks a width, a bound or a demand for uniqueness is given as it is.
     pub fn attribute(&self, name: &str) -> Result<Value, Error> {
-        let dictionary = self.dictionary();
-        let key = (dictionary.symbol(name)).map(|name| AttributeKey { name, root: None });
-        let found = key.and_then(|key| Some((key, self.layout().attribute(dictionary, key)?)));
-        let Some((key, attribute)) = found else {
-            let (id, entities) = (self.id(), self.entities().join("&"));
-            let message = format!("#{id} ({entities}) has no attribute `{name}`");
-            return Err(unknown(message, name, self.attribute_names()));
-        };
+        let (dictionary, (key, attribute)) = (self.dictionary(), self.find(name)?);
         let read = || {
             let mut machine = self.bound.machine();
             let value = machine.attribute(&Inner::Instance(self.index), key);
-            let value = value.unwrap_or(Ok(Inner::Unset)).map_err(Error::of_fault)?;
+            let value = match value.unwrap_or(Ok(Inner::Unset)).map_err(Error::of_fault)? {
+                Inner::Unset => machine
+                    .attribute_past_its_limits(self.index, key)
+                    .unwrap_or_default(),
+                value => value,
+            };
             Export::new(&self.bound.settings).value(&mut machine, &value)
         };
         // Only compiling and running code needs the deep stacks of the engine's threads.
@@ -130,6 +129,32 @@ impl<'a> Instance<'a> {
             AttributeKind::Derived(_) => threads::run(&self.bound.options, read),
             _ => read(),
         }
+    }
+
+    /// An explicit attribute as the file writes it, even if the schema refuses that. Every aggregate is
+    /// a LIST. `$`, `*` and what could not be read are `?`.
+    pub fn as_written(&self, name: &str) -> Result<Value, Error> {
+        let (population, root) = (
+            self.bound.population(),
+            self.dictionary()[self.find(name)?.1].root,
+        );
+        let mut cells = population.model().params(self.index).iter().zip(0..);
+        let found = cells
+            .find(|&(_, position)| population.attribute_at(self.index, position) == Some(root));
+        Ok(found.map_or(Value::Indeterminate, |(&cell, _)| {
+            as_written(population.model(), cell, 0)
+        }))
+    }
+
+    fn find(&self, name: &str) -> Result<(AttributeKey, AttributeId), Error> {
+        let dictionary = self.dictionary();
+        let key = (dictionary.symbol(name)).map(|name| AttributeKey { name, root: None });
+        let found = key.and_then(|key| Some((key, self.layout().attribute(dictionary, key)?)));
+        found.ok_or_else(|| {
+            let (id, entities) = (self.id(), self.entities().join("&"));
+            let message = format!("#{id} ({entities}) has no attribute `{name}`");
+            unknown(message, name, self.attribute_names())
+        })
     }
 
     /// The instances that refer to this one, in the order of the file, each with the attribute that

@@ -62,18 +62,24 @@ impl BoundModel {
         threads::run(&self.options, || {
             let mut machine = self.machine();
             let (declared, arguments) = bind_parameters(&mut machine, expression, parameters)?;
-            let routine = self.resolve(expression, &declared)?;
+            let routine = self.resolve(expression, &declared, parameters)?;
             let value = call(&mut machine, &routine, &arguments)?;
             self.answer(&mut machine, &routine, &value)
         })
     }
 
-    fn resolve(&self, text: &str, parameters: &[QueryParameter]) -> Result<Routine, Error> {
+    /// `values` are those of the parameters, if they are known.
+    fn resolve(
+        &self,
+        text: &str,
+        parameters: &[QueryParameter],
+        values: &[(&str, Value)],
+    ) -> Result<Routine, Error> {
         let dictionary = self.schema().dictionary();
         let mut errors = match dictionary.query(text, parameters) {
             Ok(routine) => {
                 let mut errors = self.absent_attributes(&routine, text);
-                errors.extend(futile::comparisons(dictionary, &routine, None));
+                errors.extend(futile::comparisons(dictionary, &routine, None, values));
                 if errors.is_empty() {
                     return Ok(routine);
                 }
@@ -99,12 +105,10 @@ impl BoundModel {
             {
                 let name = expr.span.of(text).rsplit('.').next().unwrap_or_default();
                 let (entities, names) = (instance.entities().join("&"), instance.attribute_names());
+                let message = format!("#{id} ({entities}) has no attribute `{name}`");
                 errors.push(Diagnostic {
-                    is_error: true,
-                    source: None,
-                    span: expr.span,
-                    message: format!("#{id} ({entities}) has no attribute `{name}`"),
                     help: (!names.is_empty()).then(|| format!("it has {}.", names.join(", "))),
+                    ..Diagnostic::error(None, expr.span, message)
                 });
             }
         });

@@ -75,8 +75,8 @@ impl BoundModel {
             dictionary.base(ty),
             Type::Integer | Type::Real | Type::Number
         );
-        let routine =
-            (self.resolve(text, &[])).map_err(|error| if is_number { misfit() } else { error })?;
+        let routine = (self.resolve(text, &[], &[]))
+            .map_err(|error| if is_number { misfit() } else { error })?;
         let value = call(machine, &routine, &[])?;
         match fits(dictionary, machine, &value, ty) {
             true => Ok(value),

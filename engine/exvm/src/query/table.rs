@@ -50,13 +50,9 @@ impl BoundModel {
     fn columns_here(&self, answer: &Answer, text: &str) -> Result<Table, Error> {
         let dictionary = self.schema().dictionary();
         if let Err(errors) = exvm_syntax::parse_expression_list(text, DEFAULT_MAX_NESTING) {
-            let errors = errors.into_iter().map(|error| exvm_schema::Diagnostic {
-                is_error: true,
-                source: None,
-                span: error.span,
-                message: error.message,
-                help: error.help,
-            });
+            let errors = errors
+                .into_iter()
+                .map(|error| exvm_schema::Diagnostic::syntax(None, error));
             return Err(Error::of_express(&errors.collect::<Vec<_>>(), &[], text));
         }
         let ty = match answer.entity.as_ref().and_then(|e| dictionary.lookup(e)) {
@@ -65,7 +61,9 @@ impl BoundModel {
         };
         let name = "SELF".to_owned();
         let (parameters, columns) = ([QueryParameter { name, ty }], split(text));
-        let routines = columns.iter().map(|text| self.resolve(text, &parameters));
+        let routines = columns
+            .iter()
+            .map(|text| self.resolve(text, &parameters, &[]));
         let routines = routines.collect::<Result<Vec<_>, _>>()?;
 
         let members = (answer.value.members()).unwrap_or(std::slice::from_ref(&answer.value));

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-use exvm_model::{Param, ProblemKind, Severity, ShapeState};
+use exvm_model::{Param, ShapeState};
 use exvm_schema::{Attribute, Dictionary, Source};
 use exvm_vm::{Machine, Population, Standing};
 
@@ -109,9 +109,7 @@ pub(super) fn doubts(population: &Population, untyped: bool) -> Vec<String> {
              give one with --schema"
         ));
     }
-    let errors = (model.problems().iter())
-        .filter(|problem| problem.severity == Severity::Error)
-        .filter(|problem| problem.kind == ProblemKind::Syntax);
+    let errors = (model.problems().iter()).filter(|problem| problem.is_syntax_error());
     if let count @ 1.. = errors.count() {
         let errors = counted(count, "syntax error");
         doubts.push(format!("the file has {errors}, which `exvm check` lists"));

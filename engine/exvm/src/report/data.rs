@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::fingerprint::Fingerprint;
+use super::baseline::Fingerprint;
 use crate::{Error, Excerpt, Explanation};
 
 /// The result of checking one model. It serialises as one entry of `files` in the JSON report.
@@ -35,6 +35,15 @@ pub struct Report {
     pub rules: BTreeMap<String, RuleCounts>,
     /// The ids of the rules that were waived with `ignore`.
     pub ignored_rules: Vec<String>,
+    /// How many findings of each code were waived with `ignore`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub ignored_codes: BTreeMap<String, u64>,
+    /// A warning for each pattern of `ignore` that matches no rule and no code, by that pattern.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub ignore_warnings: BTreeMap<String, String>,
+    /// By rule id: how many of its `not_evaluated` rest on a value that is reported as an error.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) blocked_rules: BTreeMap<String, u64>,
     /// How many findings a [`Baseline`](crate::Baseline) took out of `findings`. The counts in `rules` still include them.
     #[serde(default)]
     pub suppressed: u64,
@@ -50,7 +59,7 @@ pub struct Report {
     /// How long the check took. It is not serialised, so that equal checks give equal JSON.
     #[serde(skip)]
     pub elapsed: Duration,
-    /// exvm chose the schema and left instances unchecked.
+    /// Something was left unchecked that no finding or count stands for.
     #[serde(skip)]
     pub(crate) falls_short: bool,
 }
@@ -64,7 +73,7 @@ pub struct Report {
 pub enum Verdict {
     /// No error. Warnings may stand.
     Conforms,
-    /// No error, but a rule was not evaluated, or exvm chose the schema and left instances unchecked.
+    /// No error, but a rule was not evaluated, or the schema could not judge all of the file.
     Incomplete,
     /// There is an error in the file.
     Violations,
@@ -81,6 +90,13 @@ pub struct Finding {
     pub severity: Severity,
     /// What sort of check found it.
     pub kind: Kind,
+    /// The rule's id, or else `KIND/NAME`, as in `attribute/type`. Unlike the message, it never changes.
+    /// It is empty in a report that release 0.1.0 wrote.
+    #[serde(default)]
+    pub code: String,
+    /// The attribute, header entity or rule pack that it is about.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) subject: Option<String>,
     /// The rule's id, such as `polyline.wr1`, if a rule applies.
     pub rule: Option<String>,
     /// The id of the instance that it is about; `None` for the header or a global rule.
@@ -94,8 +110,11 @@ pub struct Finding {
     /// Why the rule is FALSE.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub explanation: Option<Explanation>,
-    /// Set if [`Options::fingerprints`](crate::Options::fingerprints) was.
-    #[serde(skip)]
+    /// It may be due to a schema that stands in for the file's own.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) stand_in: bool,
+    /// Set if [`Options::fingerprints`](crate::Options::fingerprints) was. The JSON report leaves it out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) fingerprint: Option<Fingerprint>,
 }
 
@@ -170,10 +189,18 @@ pub struct ProfileEntry {
 }
 
 impl Finding {
-    pub(crate) fn new(severity: Severity, kind: Kind, message: String) -> Self {
+    pub(crate) fn new(
+        severity: Severity,
+        kind: Kind,
+        code: impl Into<String>,
+        message: String,
+    ) -> Self {
         Self {
             severity,
             kind,
+            code: code.into(),
+            subject: None,
+            stand_in: false,
             rule: None,
             instance: None,
             line: None,
@@ -195,7 +222,18 @@ impl Report {
         }
     }
 
-    /// Sets the verdict from the findings.
+    /// How often each rule was not evaluated for a reason other than an error that is reported.
+    pub(crate) fn unevaluated_rules(&self) -> impl Iterator<Item = (&String, u64)> {
+        let blocked = |id| self.blocked_rules.get(id).copied().unwrap_or(0);
+        let counts = self
+            .rules
+            .iter()
+            .map(move |(id, counts)| (id, counts.not_evaluated.saturating_sub(blocked(id))));
+        counts.filter(|&(_, count)| count > 0)
+    }
+
+    /// Sets the verdict from the findings. A baseline that excuses a bad value also excuses the rules
+    /// that could not be evaluated on it.
     pub(crate) fn settle_verdict(&mut self) {
         self.verdict = if self.error.is_some() {
             Verdict::Failed
@@ -206,11 +244,11 @@ impl Report {
         {
             Verdict::Violations
         } else if self.falls_short
-            || self.rules.values().any(|counts| counts.not_evaluated > 0)
+            || self.unevaluated_rules().next().is_some()
             || self
                 .findings
                 .iter()
-                .any(|finding| finding.kind == Kind::NotEvaluated)
+                .any(|finding| finding.kind == Kind::NotEvaluated || finding.stand_in)
         {
             Verdict::Incomplete
         } else {

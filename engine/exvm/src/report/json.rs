@@ -8,7 +8,7 @@ use serde_json::ser::Formatter;
 
 use super::selection::{Selection, mentioned};
 use super::writer::Renderer;
-use crate::{Report, Severity};
+use crate::{Finding, Report, Severity};
 
 #[derive(Default)]
 pub(super) struct Json {
@@ -51,7 +51,11 @@ impl Renderer for Json {
         out.write_all(if self.has_file { b",\n" } else { b"\n" })?;
         self.has_file = true;
         let counts = Counts::of(selection);
-        let shortened = (counts.omitted > 0).then(|| shortened(selection));
+        let shortened = (counts.omitted > 0
+            || selection
+                .shown()
+                .any(|finding| finding.fingerprint.is_some()))
+        .then(|| shortened(selection));
         let report = shortened.as_ref().unwrap_or(selection.report);
         write(out, &File { report, counts })
     }
@@ -61,9 +65,16 @@ impl Renderer for Json {
     }
 }
 
+/// The report without the findings that are not shown, and without fingerprints.
 fn shortened(selection: &Selection) -> Report {
     let mut report = selection.report.clone();
-    report.findings = selection.shown().cloned().collect();
+    let shown = selection.shown().cloned();
+    report.findings = shown
+        .map(|finding| Finding {
+            fingerprint: None,
+            ..finding
+        })
+        .collect();
     drop_idle_excerpts(&mut report);
     report
 }

@@ -9,6 +9,10 @@ use super::wording::{self, Line, counted};
 use super::writer::Renderer;
 use crate::{Kind, Report, Severity, Verdict, printable};
 
+/// libxml2 refuses a text node of over 10 MB, and test viewers choke long before.
+const MOST_BYTES_OF_GROUP: usize = 256 << 10;
+const LONGEST_LINE: usize = 16 << 10;
+
 pub(super) struct Junit;
 
 /// Text that is safe in an attribute or an element, on one line.
@@ -16,7 +20,7 @@ struct Xml<'a>(&'a str);
 
 impl fmt::Display for Xml<'_> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let text = printable(self.0);
+        let text = printable(&self.0[..self.0.floor_char_boundary(LONGEST_LINE)]);
         let mut start = 0;
         for (at, special) in text.match_indices(['&', '<', '>', '"', '\u{FFFE}', '\u{FFFF}']) {
             out.write_str(&text[start..at])?;
@@ -188,22 +192,31 @@ fn outcome(out: &mut dyn Write, report: &Report, case: &Case) -> io::Result<()> 
 }
 
 fn findings(out: &mut dyn Write, report: &Report, group: &Group) -> io::Result<()> {
+    let (mut text, mut listed) = (Vec::new(), 0);
     for finding in &group.shown {
-        writeln!(out, "{}: {}", finding.severity, Xml(&finding.message))?;
+        if text.len() > MOST_BYTES_OF_GROUP {
+            break;
+        }
+        listed += 1;
+        writeln!(text, "{}: {}", finding.severity, Xml(&finding.message))?;
         for line in wording::account(report, finding) {
             match line {
-                Line::Instance { place, text } => {
-                    writeln!(out, "  {}  {}", Xml(&place), Xml(&text))?
+                Line::Instance {
+                    place,
+                    text: source,
+                } => writeln!(text, "  {}  {}", Xml(&place), Xml(&source))?,
+                Line::Detail(detail) | Line::Test(detail) => {
+                    writeln!(text, "    {}", Xml(&detail))?
                 }
-                Line::Detail(detail) | Line::Test(detail) => writeln!(out, "    {}", Xml(&detail))?,
             }
         }
     }
-    if !group.omitted.is_empty() {
+    out.write_all(&text)?;
+    if listed < group.total() {
         writeln!(
             out,
             "and {} more, {} in all",
-            group.omitted.len(),
+            group.total() - listed,
             group.total()
         )?;
     }

@@ -2,7 +2,7 @@
 
 mod baseline;
 mod data;
-mod fingerprint;
+
 mod html;
 mod json;
 mod junit;
@@ -12,28 +12,15 @@ mod text;
 mod wording;
 mod writer;
 
+pub(crate) use baseline::Fingerprinter;
 pub use baseline::{Baseline, BaselineFilter};
 pub use data::*;
-use exvm_vm::Population;
 pub use writer::{ReportFormat, ReportStyle, ReportWriter};
 
-use crate::{Options, Schema, built_in};
-
-/// Adds what only reports need. It comes before `strict` changes severities.
-pub(crate) fn complete(
-    schema: &Schema,
-    population: &Population,
-    options: &Options,
-    report: &mut Report,
-) {
-    report.schema_warnings = own_warnings(schema);
-    if options.fingerprints {
-        fingerprint::stamp(population, report);
-    }
-}
+use crate::{Schema, built_in};
 
 /// Warnings about the schemas that the user gave, who cannot mend the ones that exvm chose.
-fn own_warnings(schema: &Schema) -> Vec<String> {
+pub(crate) fn own_warnings(schema: &Schema) -> Vec<String> {
     let dictionary = schema.dictionary();
     let is_pack = |source| {
         schema

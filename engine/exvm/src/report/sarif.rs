@@ -1,5 +1,6 @@
 //! SARIF 2.1.0, as one run. The results come before the rules, so that they need not be held.
 
+use std::collections::BinaryHeap;
 use std::io::{self, Write};
 use std::path::{Component, Path};
 
@@ -12,22 +13,39 @@ use super::json::{self, Counts};
 use super::selection::{self, Selection};
 use super::wording::{self, Line};
 use super::writer::Renderer;
-use crate::{Finding, Kind, Report, Verdict, printable};
+use crate::{Finding, Kind, Report, Severity, Verdict, printable};
 
 const SCHEMA: &str =
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
 /// Services refuse or cut longer lists and descriptions.
 const MOST_RELATED: usize = 100;
 const LONGEST_DESCRIPTION: usize = 1000;
+/// GitHub rejects a run with more results.
+const GITHUB_LIMIT: usize = 25_000;
 
 #[derive(Default)]
 pub(super) struct Sarif {
-    has_result: bool,
+    max_results: Option<usize>,
+    /// With `max_results`, the best so far, with the worst of them on top.
+    held: BinaryHeap<Held>,
+    /// How many results there are, written or not.
+    results: usize,
+    cut_errors: usize,
     has_failure: bool,
     rules: Vec<Value>,
     rule_index: FxHashMap<String, usize>,
     notifications: Vec<Value>,
     files: Vec<Value>,
+}
+
+/// A result that waits to learn whether there is room for it.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Held {
+    severity: Severity,
+    /// How many of its rule came before it in its file, so that no flood crowds the others out.
+    repeats: usize,
+    number: usize,
+    json: Vec<u8>,
 }
 
 #[derive(Serialize)]
@@ -42,12 +60,13 @@ struct SarifResult<'a> {
     related_locations: Vec<Location<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     partial_fingerprints: Option<Fingerprints>,
-    properties: Properties,
+    properties: Properties<'a>,
 }
 
 #[derive(Serialize)]
-struct Properties {
+struct Properties<'a> {
     kind: Kind,
+    code: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     instance: Option<u64>,
 }
@@ -56,9 +75,6 @@ struct Properties {
 struct Fingerprints {
     #[serde(rename = "exvm/v1")]
     own: String,
-    /// The one key that GitHub reads.
-    #[serde(rename = "primaryLocationLineHash")]
-    github: String,
 }
 
 #[derive(Serialize)]
@@ -136,14 +152,14 @@ impl Renderer for Sarif {
         let report = selection.report;
         let uri = uri(Path::new(&report.path));
         let mut occurrences: FxHashMap<u64, u32> = FxHashMap::default();
+        let mut repeats: FxHashMap<&str, usize> = FxHashMap::default();
         for finding in selection.shown() {
             let partial_fingerprints = finding.fingerprint.as_ref().map(|fingerprint| {
-                let occurrence = occurrences.entry(fingerprint.whole()).or_default();
+                let hash = fingerprint.v1.whole();
+                let occurrence = occurrences.entry(hash).or_default();
                 *occurrence += 1;
-                let own = format!("{:016x}:{occurrence}", fingerprint.whole());
                 Fingerprints {
-                    github: own.clone(),
-                    own,
+                    own: format!("{hash:016x}:{occurrence}"),
                 }
             });
             let related_locations = related(report, finding, &uri);
@@ -163,12 +179,31 @@ impl Renderer for Sarif {
                 partial_fingerprints,
                 properties: Properties {
                     kind: finding.kind,
+                    code: &finding.code,
                     instance: finding.instance,
                 },
             };
-            out.write_all(if self.has_result { b",\n" } else { b"\n" })?;
-            self.has_result = true;
-            json::write(out, &result)?;
+            self.results += 1;
+            let Some(most) = self.max_results else {
+                out.write_all(if self.results > 1 { b",\n" } else { b"\n" })?;
+                json::write(out, &result)?;
+                continue;
+            };
+            let repeats = repeats.entry(result.rule_id).or_default();
+            let mut held = Held {
+                severity: finding.severity,
+                repeats: *repeats,
+                number: self.results,
+                json: Vec::new(),
+            };
+            *repeats += 1;
+            json::write(&mut held.json, &result)?;
+            self.held.push(held);
+            if self.held.len() > most
+                && let Some(cut) = self.held.pop()
+            {
+                self.cut_errors += usize::from(cut.severity == Severity::Error);
+            }
         }
 
         self.has_failure |= report.verdict == Verdict::Failed;
@@ -184,7 +219,37 @@ impl Renderer for Sarif {
         Ok(())
     }
 
+    fn warning(&self) -> Option<String> {
+        let (all, kept) = (
+            self.results,
+            self.results.min(self.max_results.unwrap_or(usize::MAX)),
+        );
+        let cut = (kept < all).then(|| {
+            let errors = wording::counted(self.cut_errors, "error");
+            format!(
+                "the report holds {kept} of {all} results; the {} left out include {errors}",
+                all - kept
+            )
+        });
+        let too_large = (kept > GITHUB_LIMIT).then(|| {
+            format!("the report has {kept} results, and GitHub rejects one of more than 25,000; --max-results {GITHUB_LIMIT} keeps the worst")
+        });
+        cut.into_iter()
+            .chain(too_large)
+            .reduce(|first, second| format!("{first}; {second}"))
+    }
+
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<()> {
+        if let Some(text) = self.warning() {
+            self.notifications
+                .push(json!({"level": "warning", "message": Message::new(&text)}));
+        }
+        let mut held = std::mem::take(&mut self.held).into_vec();
+        held.sort_unstable_by_key(|held| (held.severity, held.number));
+        for (index, held) in held.iter().enumerate() {
+            out.write_all(if index > 0 { b",\n" } else { b"\n" })?;
+            out.write_all(&held.json)?;
+        }
         let version = env!("CARGO_PKG_VERSION");
         let rest = [
             (
@@ -207,6 +272,14 @@ impl Renderer for Sarif {
 }
 
 impl Sarif {
+    /// A limit of 0 is none, as for `--limit`.
+    pub fn new(max_results: Option<usize>) -> Self {
+        Self {
+            max_results: max_results.filter(|&most| most > 0),
+            ..Self::default()
+        }
+    }
+
     /// The index of the finding's rule, which is described when it is first met.
     fn rule(&mut self, finding: &Finding) -> usize {
         let id = selection::name(finding);

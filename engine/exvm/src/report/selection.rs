@@ -71,7 +71,7 @@ impl<'a> Selection<'a> {
                 let mut seen = FxHashSet::default();
                 let (firsts, repeats): (Vec<_>, Vec<_>) = indices
                     .iter()
-                    .partition(|&&index| seen.insert(pattern(&findings[index].message)));
+                    .partition(|&&index| seen.insert(sort(&findings[index])));
                 preferred = [firsts, repeats].concat();
             }
             for index in preferred.into_iter().take(limit) {
@@ -165,20 +165,9 @@ pub(super) fn name(finding: &Finding) -> &str {
     finding.rule.as_deref().unwrap_or(finding.kind.as_str())
 }
 
-/// A message without its numbers and quoted values, so that like faults compare equal.
-/// Fingerprints rest on it.
-pub(super) fn pattern(message: &str) -> String {
-    let mut pattern = String::with_capacity(message.len());
-    for unquoted in message.split('\'').step_by(2) {
-        let mut in_name = false;
-        for c in unquoted.chars() {
-            in_name = c.is_alphabetic() || c == '_' || (in_name && c.is_ascii_digit());
-            if in_name || !c.is_ascii_digit() {
-                pattern.push(c);
-            }
-        }
-    }
-    pattern
+/// What like faults have in common.
+pub(super) fn sort(finding: &Finding) -> (&str, Option<&str>) {
+    (&finding.code, finding.subject.as_deref())
 }
 
 /// The id that a dangling reference names. It is no culprit, since it is not in the file.

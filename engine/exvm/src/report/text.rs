@@ -200,10 +200,12 @@ impl Text {
             Severity::Warning => YELLOW,
             Severity::Note => BLUE,
         };
-        let label = format!("{}[{}]", group.severity, group.name());
+
         let (mut last_message, mut last_test) = (None, String::new());
         for finding in &group.shown {
             if last_message.replace(&finding.message) != Some(&finding.message) {
+                let code = Some(&*finding.code).filter(|code| !code.is_empty());
+                let label = format!("{}[{}]", group.severity, code.unwrap_or(group.name()));
                 self.heading(out, style, &label, &headline(finding))?;
             }
             let mut lines = wording::account(report, finding);
@@ -233,10 +235,10 @@ impl Text {
 
     /// Findings without a rule are of many sorts, and none should hide behind the others.
     fn patterns(&self, out: &mut dyn Write, omitted: &[&Finding]) -> io::Result<()> {
-        let mut alike: FxHashMap<String, (usize, usize)> = FxHashMap::default();
+        let mut alike: FxHashMap<_, (usize, usize)> = FxHashMap::default();
         for (index, finding) in omitted.iter().enumerate() {
             alike
-                .entry(selection::pattern(&finding.message))
+                .entry(selection::sort(finding))
                 .or_insert((0, index))
                 .0 += 1;
         }

@@ -215,15 +215,31 @@ pub(super) fn gaps(report: &Report) -> Vec<(&'static str, String)> {
         let instances = counted(report.unchecked_instances, "instance");
         gaps.push(("not checked", format!("{instances}: {types}")));
     }
-    let doubted = report
-        .rules
-        .iter()
-        .filter(|(_, counts)| counts.not_evaluated > 0);
-    let doubted: Vec<_> = doubted
-        .map(|(id, counts)| format!("{id} ({})", counts.not_evaluated))
-        .collect();
+    let times = |(name, count): (&String, u64)| format!("{name} ({count})");
+    let doubted = Vec::from_iter(report.unevaluated_rules().map(times));
     if !doubted.is_empty() {
         gaps.push(("not evaluated", listed(doubted.iter())));
+    }
+    // While the bad values are on show, the rules that they keep from running are only noise.
+    if !report.blocked_rules.is_empty()
+        && (report.suppressed > 0 || !report.ignored_codes.is_empty())
+    {
+        let blocked = report
+            .blocked_rules
+            .iter()
+            .map(|(id, &count)| times((id, count)));
+        gaps.push((
+            "not evaluated",
+            format!("on bad values: {}", listed(blocked)),
+        ));
+    }
+    if !report.ignored_codes.is_empty() {
+        let codes = report
+            .ignored_codes
+            .iter()
+            .map(|(code, &count)| times((code, count)));
+        let findings = counted(report.ignored_codes.values().sum::<u64>(), "finding");
+        gaps.push(("waived", format!("{findings}: {}", listed(codes))));
     }
     if !report.ignored_rules.is_empty() {
         let rules = counted(report.ignored_rules.len(), "rule");

@@ -50,6 +50,8 @@ pub struct ReportStyle {
     pub format: ReportFormat,
     /// Findings shown for each rule; 0 is all. `None` is a few in text and HTML, and all elsewhere.
     pub limit: Option<usize>,
+    /// In SARIF, the most results of all files together. Errors come first, and the report says what was cut.
+    pub max_results: Option<usize>,
     /// Text has terminal colours.
     pub color: bool,
 }
@@ -69,6 +71,9 @@ pub(super) trait Renderer: Send {
     }
     fn file(&mut self, out: &mut dyn Write, selection: &Selection) -> io::Result<()>;
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<()>;
+    fn warning(&self) -> Option<String> {
+        None
+    }
 }
 
 /// Writes any number of reports as one document, holding on to none of them.
@@ -94,7 +99,7 @@ impl<W: Write> ReportWriter<W> {
         let (mut renderer, usual_limit): (Box<dyn Renderer>, _) = match style.format {
             ReportFormat::Text => (Box::new(text::Text::new(style.color)), 3),
             ReportFormat::Json => (Box::<json::Json>::default(), 0),
-            ReportFormat::Sarif => (Box::<sarif::Sarif>::default(), 0),
+            ReportFormat::Sarif => (Box::new(sarif::Sarif::new(style.max_results)), 0),
             ReportFormat::Junit => (Box::new(junit::Junit), 0),
             ReportFormat::Html => (Box::new(html::Html), 20),
         };
@@ -116,6 +121,11 @@ impl<W: Write> ReportWriter<W> {
         self.renderer
             .file(&mut self.out, &Selection::new(report, self.limit))?;
         self.out.flush()
+    }
+
+    /// What whoever passes the document on should know: that it was cut, or is too large for a service.
+    pub fn warning(&self) -> Option<String> {
+        self.renderer.warning()
     }
 
     /// Ends the document, which is not whole without it.

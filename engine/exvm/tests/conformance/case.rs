@@ -34,6 +34,8 @@ pub struct Case {
 
     pub findings: Option<Vec<String>>,
     pub undecided: Option<Vec<String>>,
+    pub codes: Option<Vec<String>>,
+    pub not_evaluated: Option<Vec<String>>,
     pub culprit: Vec<u64>,
     pub mentions: Vec<String>,
     pub verdict: Option<Verdict>,

@@ -133,6 +133,23 @@ fn judge(case: &Case, report: &Report, faults: &mut Vec<String>) {
     let wanted = expected(&case.findings).unwrap_or_default();
     faults.extend(differ("findings", Some(wanted), labels));
     faults.extend(differ("undecided", expected(&case.undecided), undecided));
+    let codes = sorted(findings.iter().map(|finding| finding.code.clone()));
+    faults.extend(differ("codes", expected(&case.codes), codes));
+    let stopped = (report.rules.iter())
+        .flat_map(|(id, counts)| vec![id.clone(); counts.not_evaluated as usize]);
+    faults.extend(differ(
+        "not_evaluated",
+        expected(&case.not_evaluated),
+        sorted(stopped),
+    ));
+    let manual = include_str!("../../../../docs/codes.md");
+    for finding in &report.findings {
+        if finding.rule.as_ref() != Some(&finding.code)
+            && !manual.contains(&format!("| `{}` |", finding.code))
+        {
+            faults.push(format!("the manual lacks the code {:?}", finding.code));
+        }
+    }
     faults.extend(differ("verdict", case.verdict, report.verdict));
     faults.extend(differ("instances", case.instances, report.instances));
     let (unchecked, waived) = (report.unchecked_instances, report.ignored_rules.clone());

@@ -263,3 +263,56 @@ fn excerpts_have_keys_and_names_and_no_escapes() {
     assert_eq!(excerpt.labels, labels);
     assert_has(&report.findings[0].message, &["found '\\u{1b}[2Jx'"]);
 }
+
+#[test]
+fn a_global_rule_names_its_culprit_however_it_is_worded() {
+    let declarations = "ENTITY style; base : OPTIONAL style; END_ENTITY; ENTITY item; look : style; END_ENTITY;
+        RULE used FOR (style); LOCAL all : SET OF GENERIC := []; END_LOCAL; all := all + style; WHERE wr1 : are_used(all); END_RULE;
+        FUNCTION are_used(these : SET OF GENERIC) : BOOLEAN;
+          LOCAL users : BAG OF GENERIC; found : BOOLEAN; END_LOCAL;
+          REPEAT i := 1 TO SIZEOF(these);
+            users := USEDIN(these[i], '');
+            IF EXISTS(users) THEN
+              found := FALSE;
+              REPEAT j := 1 TO SIZEOF(users);
+                IF NOT ('S.STYLE' IN TYPEOF(users[j])) OR are_used([users[j]]) THEN found := TRUE; END_IF;
+              END_REPEAT;
+              IF NOT found THEN RETURN (FALSE); END_IF;
+            END_IF;
+          END_REPEAT;
+          RETURN (TRUE);
+        END_FUNCTION;";
+    let finding = only_finding(
+        declarations,
+        "#1=STYLE($);#2=STYLE(#1);#3=STYLE($);#4=ITEM(#3);",
+    );
+    assert_eq!(finding.culprits, [2]);
+    assert_has(&finding.message, &["nothing refers to #2"]);
+}
+
+#[test]
+fn a_not_without_brackets_is_explained() {
+    let (schema, model) = load(
+        "ENTITY q; END_ENTITY; ENTITY e; a : q; WHERE w : NOT 'S.Q' IN TYPEOF(a); END_ENTITY;",
+        "#1=Q();#2=E(#1);",
+    );
+    assert_has(
+        &schema
+            .explain(&model, Some(2), None, &Default::default())
+            .unwrap(),
+        &["NOT applies to 'Q' alone", "brackets"],
+    );
+    let lint = schema.lint().unwrap().to_string();
+    assert_has(&lint, &["misplaced-not", "NOT ('S.Q' IN TYPEOF(a))"]);
+}
+
+#[test]
+fn a_tag_in_iso_s_form_is_the_message() {
+    let declarations = "ENTITY e; n : INTEGER; UNIQUE ur1 : n; WHERE wr1 : n > 0; END_ENTITY;
+        (*\"s.e.wr:WR1\" It is positive. *) (*\"s.e.ur:UR1\" It is unique. *) (*\"s.e.ip:WR1\" Not this. *)";
+    let findings = check(declarations, "#1=E(1);#2=E(1);#3=E(0);").findings;
+    assert_eq!(
+        Vec::from_iter(findings.iter().map(|finding| &*finding.message)),
+        ["It is unique.", "It is positive."]
+    );
+}

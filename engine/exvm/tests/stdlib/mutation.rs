@@ -149,6 +149,16 @@ fn compare(part: Part) {
             if open_here.contains(finding) || open_there.contains(finding) {
                 continue;
             }
+            // So can a bad value that only one side reads. That is counted, and makes no finding.
+            let is_stopped = |report: &exvm::Report| {
+                report
+                    .rules
+                    .get(&finding.0)
+                    .is_some_and(|counts| counts.not_evaluated > 0)
+            };
+            if reports.iter().any(is_stopped) {
+                continue;
+            }
             let rule = &finding.0;
             if errata.contains(rule) {
                 differing.insert(rule.clone());

@@ -7,6 +7,7 @@ mod expressions;
 mod flow;
 mod members;
 mod narrow;
+mod precedence;
 mod strings;
 mod types;
 mod unused;
@@ -50,6 +51,7 @@ codes! {
     ImpossibleRole "impossible-role" "A USEDIN whose role can never refer to the value.",
     ImpossibleArgument "impossible-argument" "An argument that can never have the type of its parameter.",
     UnrelatedComparison "unrelated-comparison" "A comparison of values whose types have nothing in common.",
+    MisplacedNot "misplaced-not" "A NOT that binds to the left operand of a comparison, which is no logical value.",
     MissingReturn "missing-return" "A function that can reach its end without a RETURN.",
     DoesNotLoad "does-not-load" "A mistake that stops a schema from loading."  ,
     NameClash "name-clash" "A name that stands for two declarations.",
@@ -112,6 +114,7 @@ pub fn lint(dictionary: &Dictionary) -> Vec<Finding> {
         verdicts.extend(verdict.map(|verdict| (id, verdict)));
         if is_linted(routine.origin.schema) {
             strings::check(&types, routine, &mut found);
+            precedence::check(dictionary, routine, &mut found);
             found
                 .iter_mut()
                 .for_each(|finding| finding.rule = Some(places.name(id, finding.span)));

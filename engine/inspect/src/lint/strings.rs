@@ -21,8 +21,8 @@ pub enum TypeName {
 pub fn type_name(dictionary: &Dictionary, text: &str, hosted: bool) -> TypeName {
     match *dictionary.types_named(text, hosted) {
         [named] => TypeName::Named(named),
-        [] if !SIMPLE_TYPES.contains(&text)
-            && (text != text.to_ascii_uppercase() || !is_elsewhere(dictionary, text, 2)) =>
+        [] if !SIMPLE_TYPES.contains(&&*text.to_ascii_uppercase())
+            && !is_elsewhere(dictionary, text, 2) =>
         {
             TypeName::Nothing
         }
@@ -134,7 +134,7 @@ impl Strings<'_> {
         let hosted = dictionary[self.schema].purpose == Purpose::Host;
         let (code, what, (reason, meant)) = if beside == Builtin::TypeOf {
             let TypeName::Nothing = type_name(dictionary, &text, hosted) else {
-                return;
+                return self.check_case(expr, &text);
             };
             (Code::UnknownTypeName, "type", self.type_fault(&text))
         } else {
@@ -157,6 +157,20 @@ impl Strings<'_> {
         });
     }
 
+    /// It works here, but a tool that keeps to the letter of the standard never finds the type.
+    fn check_case(&mut self, expr: &Expr, text: &str) {
+        let upper_case = text.to_ascii_uppercase();
+        if text != upper_case {
+            let message = format!(
+                "'{text}' may name no type in other tools: TYPEOF gives names in upper case"
+            );
+            self.findings.push(Finding {
+                help: Some(format!("did you mean '{upper_case}'?")),
+                ..Finding::new(Code::UnknownTypeName, self.schema, expr.span, message)
+            });
+        }
+    }
+
     fn type_fault(&self, text: &str) -> Fault {
         let dictionary = self.dictionary;
         let (prefix, name) = text.rsplit_once('.').unwrap_or(("", text));
@@ -166,12 +180,6 @@ impl Strings<'_> {
             .filter(|simple| found.is_none() || simple.eq_ignore_ascii_case(name));
         let meant = simple.map(str::to_owned).or(found.map(|(_, meant)| meant));
         let reason = match schema {
-            _ if meant
-                .as_ref()
-                .is_some_and(|meant| meant.eq_ignore_ascii_case(text)) =>
-            {
-                "TYPEOF gives names in upper case".to_owned()
-            }
             _ if text.contains(char::is_whitespace) => "it has a blank in it".to_owned(),
             _ if prefix.is_empty() => "it does not have the form 'SCHEMA.TYPE'".to_owned(),
             None => format!("no schema here is named `{}`", prefix.to_ascii_lowercase()),

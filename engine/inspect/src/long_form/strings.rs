@@ -36,6 +36,15 @@ pub fn texts(dictionary: &Dictionary) -> Vec<Vec<Text>> {
 
 fn collect(dictionary: &Dictionary, expr: &Expr, is_start: bool, texts: &mut Vec<Text>) {
     let Some(value) = dictionary.constant_text(expr) else {
+        let is_beside_data = expr
+            .op
+            .operator()
+            .is_some_and(|operator| operator != BinaryOp::Add)
+            && expr
+                .args
+                .iter()
+                .any(|arg| matches!(arg.op, Op::Attribute(_)));
+        let before = texts.len();
         for (index, arg) in expr.args.iter().enumerate() {
             let is_start = match expr.op {
                 Op::Binary(BinaryOp::Add) => index == 0,
@@ -46,6 +55,14 @@ fn collect(dictionary: &Dictionary, expr: &Expr, is_start: bool, texts: &mut Vec
                 _ => false,
             };
             collect(dictionary, arg, is_start, texts);
+        }
+        // Only a name matches in any case. Beside a file's own text it is none.
+        if is_beside_data {
+            texts
+                .extract_if(before.., |text| {
+                    text.value.contains(char::is_lowercase) && text.value.matches('.').count() < 2
+                })
+                .for_each(drop);
         }
         return;
     };
@@ -81,14 +98,18 @@ impl Text {
         let new = match *self.value.splitn(3, '.').collect::<Vec<_>>() {
             [_] if self.is_start && is_upper_case => root.to_owned(),
             [_, name]
-                if is_upper_case
+                if (is_upper_case || self.is_start)
                     && (!is_name(name)
                         || self.is_start
                             && dictionary.types_named(&self.value, true).is_empty()) =>
             {
                 format!("{root}.{name}")
             }
-            [schema, name] if is_upper_case => qualified(plan, schema, name),
+            [schema, name]
+                if is_upper_case || !dictionary.types_named(&self.value, true).is_empty() =>
+            {
+                qualified(plan, schema, name)
+            }
             [schema, name, attribute]
                 if is_upper_case || dictionary.role_named(&self.value, true).is_some() =>
             {

@@ -41,6 +41,16 @@ fn codes(findings: &[Finding]) -> String {
         .join(" ")
 }
 
+#[test]
+fn a_name_in_mixed_case_is_remarked_on_but_matches() {
+    assert_rules("unknown-type-name", &["'zoo.Cat' IN TYPEOF(star)"]);
+    assert!(
+        of_rule("'zoo.Cat' IN TYPEOF(star)")[0]
+            .message
+            .contains("upper case")
+    );
+}
+
 #[track_caller]
 fn assert_rules(expected: &str, rules: &[&str]) {
     for rule in rules {

@@ -31,7 +31,10 @@ fn a_broken_instance_is_one_error_and_keeps_its_id() {
         let [problem] = model.problems() else {
             panic!("{broken}: {model:#?}")
         };
-        assert!(problem.message.contains(words), "{broken}: {problem:?}");
+        assert!(
+            problem.cause.to_string().contains(words),
+            "{broken}: {problem:?}"
+        );
         assert_eq!((problem.line, problem.instance), (9, Some(2)), "{broken}");
         let expected = ["#1=A(#2,<a>)", &format!("#2=broken {kept}"), "#3=C(<c>,#2)"];
         assert_eq!(instances(&model), expected);

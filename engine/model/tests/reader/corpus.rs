@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use exvm_model::{ProblemKind, ReadOptions, Severity, read_in_chunks};
+use exvm_model::{ReadOptions, read_in_chunks};
 
 use crate::support::*;
 
@@ -20,11 +20,16 @@ fn real_files_have_no_syntax_errors() {
     for path in [files("step"), files("ifc")].concat() {
         let bytes = std::fs::read(&path).unwrap();
         let model = read_in_chunks(bytes.clone(), &ReadOptions::default(), 10_000).unwrap();
-        let errors = model.problems().iter().filter(|problem| {
-            (problem.severity, problem.kind) == (Severity::Error, ProblemKind::Syntax)
-        });
-        // The corpus's own notes list the lone backslashes in this file's header.
-        let expected = usize::from(path.ends_with("XbimEssentials__ramp.ifc"));
+        let errors = model
+            .problems()
+            .iter()
+            .filter(|problem| problem.is_syntax_error());
+        // One has lone backslashes in its header, and the other a resource as a parameter.
+        let faulty = [
+            "XbimEssentials__ramp.ifc",
+            "cadmpeg__ap242_ed3_sections.p21",
+        ];
+        let expected = usize::from(faulty.iter().any(|name| path.ends_with(name)));
         assert_eq!(errors.count(), expected, "{path:?}: {model:#?}");
         assert!(!model.schema_names().is_empty(), "{path:?}");
         assert!(instances(&model) == instances(&load(bytes)), "{path:?}");

@@ -96,7 +96,7 @@ fn each_fault_is_one_header_error() {
     ] {
         let model = changed(from, to);
         only(&model, Error, line, None, words);
-        assert_eq!(model.problems()[0].kind, ProblemKind::Header);
+        assert_eq!(model.problems()[0].cause.kind(), ProblemKind::Header);
     }
 }
 

@@ -1,9 +1,11 @@
-use exvm_model::Severity::Error;
+use exvm_model::Severity::{Error, Warning};
 
 use crate::support::*;
 
 fn edition_3(sections: &str) -> String {
-    let head = HEAD.replace("'SHOP'", "'SHOP','YARD'");
+    let head = HEAD
+        .replace("'SHOP'", "'SHOP','YARD'")
+        .replace("2;1", "4;2");
     head.replace("DATA;\n", sections) + "END-ISO-10303-21;"
 }
 
@@ -86,4 +88,47 @@ fn scopes_are_flattened() {
         Some(1),
         "ENDSCOPE",
     );
+}
+
+#[test]
+fn names_need_edition_3_and_a_value_name_needs_an_entry() {
+    let data = |parameter: &str| {
+        edition_3(&format!(
+            "REFERENCE;@4=<#b>;ENDSEC;DATA;#1=A({parameter});ENDSEC;"
+        ))
+    };
+    for (parameter, read) in [("@4", "external"), ("@PI", "@PI"), ("#ORIGIN", "#ORIGIN")] {
+        let model = load(data(parameter));
+        assert_eq!(model.problems(), []);
+        assert_eq!(instances(&model), [format!("#1=A({read})")]);
+        let earlier = load(data(parameter).replace("4;2", "2;1"));
+        only(&earlier, Error, 7, Some(1), "needs edition 3");
+    }
+    for (parameter, words) in [("@5", "no entry"), ("<a.stp#b>", "no parameter")] {
+        let model = load(data(parameter));
+        only(&model, Error, 7, Some(1), words);
+        assert_eq!(instances(&model), ["#1=A(invalid)"]);
+    }
+}
+
+#[test]
+fn several_sections_need_names() {
+    for second in ["DATA;", "DATA('b',('SHOP'));"] {
+        let model = load(edition_3(&format!(
+            "DATA;#1=A();ENDSEC;{second}#2=B();ENDSEC;"
+        )));
+        only(&model, Warning, 7, None, "several DATA sections");
+        assert_eq!(model.len(), 2);
+    }
+}
+
+#[test]
+fn an_implementation_level_must_be_one_of_the_standard() {
+    let with = |level| load(format!("{}{TAIL}", HEAD.replace("2;1", level)));
+    for level in ["2;1", "2;2", "3;1", "4;1", "4;3"] {
+        assert_eq!(with(level).problems(), []);
+    }
+    for level in ["", "1", "Build 863", "9;1", "2;7"] {
+        only(&with(level), Warning, 3, None, "no level");
+    }
 }

@@ -31,6 +31,22 @@ fn escapes_decode() {
 }
 
 #[test]
+fn forbidden_escapes_with_a_plain_meaning_are_read_with_a_warning() {
+    for (written, read, words) in [
+        (r"'\X2\0414043e\X0\'", "<До>", "lower-case"),
+        (r"'\X4\0001f600\X0\'", "<😀>", "lower-case"),
+        (r"'\X\e4'", "<ä>", "lower-case"),
+        (r#""0a""#, "%1010", "lower-case"),
+        (r"'a\X2\\X0\b'", "<ab>", "no character"),
+    ] {
+        let model = model(format!("#1=A({written});"));
+        only(&model, Warning, 8, None, words);
+        assert_eq!(instances(&model), [format!("#1=A({read})")]);
+    }
+    clean(r"#1=A('\X\E4abc\X2\00E4\X0\def');");
+}
+
+#[test]
 fn long_strings_are_whole() {
     for length in [4094, 4095, 4096, 70_000] {
         let text = "x".repeat(length);
@@ -79,6 +95,10 @@ fn legacy_encodings_are_detected_and_named() {
         (encoding_rs::GBK, "切除拉伸零件"),
         // The second bytes of ソ and 表 are backslashes.
         (encoding_rs::SHIFT_JIS, "ソリッドの表"),
+        (encoding_rs::SHIFT_JIS, "表示"),
+        (encoding_rs::SHIFT_JIS, "機能"),
+        (encoding_rs::SHIFT_JIS, "ソ"),
+        (encoding_rs::BIG5, "功能"),
         (encoding_rs::UTF_8, "Pé 表"),
     ] {
         let model = model(encoding.encode(&format!("#1=A('{text}');")).0);

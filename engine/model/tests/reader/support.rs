@@ -31,10 +31,10 @@ pub fn only(model: &Model, severity: Severity, line: u32, instance: Option<u64>,
         panic!("wanted {words:?} alone: {model:#?}")
     };
     assert!(
-        problem.message.contains(words),
+        problem.cause.to_string().contains(words),
         "wanted {words:?}: {problem:?}"
     );
-    let found = (problem.severity, problem.line, problem.instance);
+    let found = (problem.cause.severity(), problem.line, problem.instance);
     assert_eq!(found, (severity, line, instance), "{problem:?}");
 }
 
@@ -42,7 +42,7 @@ pub fn has_error(model: &Model) -> bool {
     model
         .problems()
         .iter()
-        .any(|problem| problem.severity == Severity::Error)
+        .any(|problem| problem.cause.severity() == Severity::Error)
 }
 
 pub fn show(model: &Model, cell: Cell) -> String {
@@ -57,6 +57,7 @@ pub fn show(model: &Model, cell: Cell) -> String {
         Param::Reference(index) => format!("#{}", model.id(index)),
         Param::Dangling(id) => format!("?{id}"),
         Param::External => "external".into(),
+        Param::Constant(name) => model.name(name),
         Param::List(list) => show_all(model, model.list(list)),
         Param::Typed(name, value) => format!("{}({})", model.keyword(name), show(model, value)),
         Param::Invalid => "invalid".into(),

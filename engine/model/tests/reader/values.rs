@@ -8,16 +8,16 @@ use crate::support::*;
 fn every_kind_of_parameter_is_read() {
     let model = clean(
         "#1=A($,*,-3,+4,1.5,-2.E-3,'it''s',\"0A\",\"31\",\"0\",.T.,#2,#9,(),((1),()),L(M((2.))));\n\
-         #2 = !OWN ( @3 , @PI , #ORIGIN , <http://example.invalid/a;b#c> ) ;",
+         #2 = !OWN ( 'a;b' ) ;",
     );
     assert_eq!(
         instances(&model),
         [
             "#1=A($,*,-3,4,1.5,-0.002,<it's>,%1010,%1,%,.T.,#2,?9,(),((1),()),L(M((2.0))))",
-            "#2=!OWN(external,external,external,external)"
+            "#2=!OWN(<a;b>)"
         ]
     );
-    assert!(model.source(1).ends_with("#c> ) ;"));
+    assert!(model.source(1).ends_with("b' ) ;"));
     assert_eq!(size_of::<Cell>(), 8);
 }
 

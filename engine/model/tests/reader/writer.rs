@@ -69,7 +69,7 @@ pub fn write(seed: u64) -> Written {
     let mut writer = Writer {
         random,
         ids: ids.clone(),
-        text: HEAD.into(),
+        text: HEAD.replace("DATA;", "DATA('first',('SHOP'));"),
         shown: String::new(),
     };
     let instances = ids.into_iter().map(|id| writer.instance(id)).collect();
@@ -103,7 +103,7 @@ impl Writer {
 
     fn instance(&mut self, id: u64) -> String {
         if self.random.below(12) == 0 {
-            self.text += "ENDSEC;DATA;";
+            self.text += &format!("ENDSEC;DATA('{id}',('SHOP'));");
         }
         self.same(&format!("#{id}"));
         self.same("=");

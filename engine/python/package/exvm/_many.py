@@ -18,6 +18,7 @@ from contextlib import ExitStack
 from itertools import islice
 from multiprocessing import get_context
 from typing import TYPE_CHECKING
+from uuid import uuid4
 
 from exvm import _native
 from exvm._errors import Error
@@ -36,8 +37,13 @@ def failure(path: str, error: BaseException) -> Report:
     return Report(_native.failed(name, str(error) or type(error).__name__))
 
 
-def check_on_worker(path: str, schema: Recipe | str, settings: Settings) -> Report | None:
-    """`schema` is a recipe, or just its key. None asks for the recipe."""
+def check_on_worker(
+    path: str, schema: Recipe | str, settings: Settings, _submission: str = ""
+) -> Report | None:
+    """`schema` is a recipe, or just its key. None asks for the recipe.
+
+    Dask takes calls with equal arguments for one task, so each `_submission` is different.
+    """
     try:
         known = kept(schema) if isinstance(schema, str) else loaded(schema)
         return Report(known._native.check_path(path, settings)) if known else None
@@ -56,7 +62,8 @@ class Batch:
 
     def submit(self, path: str, schema: Recipe | str) -> None:
         try:
-            self.jobs[self.executor.submit(check_on_worker, path, schema, self.settings)] = path
+            job = self.executor.submit(check_on_worker, path, schema, self.settings, uuid4().hex)
+            self.jobs[job] = path
         except BrokenExecutor:
             self.suspects.append(path)
 

@@ -41,7 +41,8 @@ class Model:
         return self.schema._native.bind(self._native, self._settings)
 
     def check(self, **options: Unpack[Options]) -> Report:
-        return Report(self.schema._native.check(self._native, replace(self._settings, **options)))
+        settings = replace(self._settings, **options)
+        return Report(self.schema._native.check(self._native, settings))._warn()
 
     def query(self, expression: str, /, **parameters: object) -> Any:
         """Evaluates an EXPRESS expression, in which each parameter's name stands for its value.
@@ -85,8 +86,9 @@ def check(
     if isinstance(source, Model):
         settings = replace(source._settings, **options)
         governing = as_schema(source.schema if schema is None else schema, rules, settings)
-        return Report(governing._native.check(source._native, settings))
+        return Report(governing._native.check(source._native, settings))._warn()
     if isinstance(source, str | os.PathLike):
         settings = Settings(**options)
-        return Report(as_schema(schema, rules, settings)._native.check_path(source, settings))
+        governing = as_schema(schema, rules, settings)
+        return Report(governing._native.check_path(source, settings))._warn()
     return Model(source, schema, rules=rules, **options).check()

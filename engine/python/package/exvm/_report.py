@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from dataclasses import dataclass, fields
 from functools import cached_property
 from html import escape
@@ -23,6 +24,8 @@ class Finding:
     message: str
     culprits: list[int]
     explanation: dict[str, Any] | None
+    code: str = ""
+    """The id of its rule, or else a stable name such as "attribute/type"."""
 
 
 class Report:
@@ -48,7 +51,13 @@ class Report:
     @cached_property
     def findings(self) -> list[Finding]:
         names = [field.name for field in fields(Finding)]
-        return [Finding(*(found.get(name) for name in names)) for found in self._data["findings"]]
+        entries: list[Any] = [{"code": "", **found} for found in self._data["findings"]]
+        return [Finding(*(entry.get(name) for name in names)) for entry in entries]
+
+    def _warn(self) -> Report:
+        for warning in self._data.get("ignore_warnings", {}).values():
+            warnings.warn(warning, stacklevel=3)
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         """A new copy of this file's entry in the JSON report."""

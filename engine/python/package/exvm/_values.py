@@ -74,6 +74,13 @@ class Instance:
         """The names of its explicit, derived and inverse attributes. `dict(instance)` reads all."""
         return self._population.attribute_names(self.id)
 
+    def as_written(self, name: str) -> Any:
+        """An explicit attribute as the file writes it, even if the schema refuses that."""
+        try:
+            return self._population.as_written(self.id, name, partial(Instance, self._population))
+        except UsageError as error:
+            raise KeyError(str(error)) from None
+
     def __getitem__(self, name: str) -> Any:
         try:
             return self._population.attribute(self.id, name, partial(Instance, self._population))

@@ -172,7 +172,7 @@ impl<'a> Linker<'a> {
             });
             self.diagnostics.push(
                 self.mistake(context.schema, syntax.name, message)
-                    .suggest(written, names),
+                    .undeclared(written, names),
             );
         }
         self.dictionary.entities.push(Entity {

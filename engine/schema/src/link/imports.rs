@@ -192,7 +192,7 @@ impl<'a> Linker<'a> {
                             listed.name,
                             format!("the schema `{source}` has no `{written}`"),
                         )
-                        .suggest(written, scope.keys().map(|&name| dictionary.name(name))),
+                        .undeclared(written, scope.keys().map(|&name| dictionary.name(name))),
                 };
                 self.diagnostics.push(error);
             }

@@ -286,10 +286,11 @@ impl<'a> Linker<'a> {
             let names = context.names(&self.dictionary, &self.blocks, |item| {
                 narrow(item).is_some()
             });
-            self.diagnostics.push(
-                self.mistake(context.schema, name, message)
-                    .suggest(written, names),
-            );
+            let mistake = self.mistake(context.schema, name, message);
+            self.diagnostics.push(match found {
+                Some(_) => mistake.suggest(written, names),
+                None => mistake.undeclared(written, names),
+            });
         }
         narrowed
     }

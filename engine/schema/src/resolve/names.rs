@@ -61,7 +61,7 @@ impl<'a> Resolver<'a> {
         }
         self.fail(
             self.mistake(name, format!("no {what} is named `{written}`"))
-                .suggest(written, candidates),
+                .undeclared(written, candidates),
         )
     }
 

@@ -21,7 +21,7 @@ pub enum Naming {
 
 /// A string that is not constant is completed when it has been computed.
 pub(super) fn complete_later(expr: &mut Expr, with: Builtin) {
-    if !matches!(expr.op, Op::Literal(_) | Op::Repetition) {
+    if !matches!(expr.op, Op::Literal(_) | Op::Repetition | Op::Unary(_)) {
         *expr = super::node(Op::Builtin(with), [expr.clone()], expr.ty, expr.span);
     }
 }
@@ -29,11 +29,13 @@ pub(super) fn complete_later(expr: &mut Expr, with: Builtin) {
 impl Dictionary {
     /// The function that gives exactly this string for some value, if one does.
     pub fn naming_of(&self, text: &str) -> Option<Naming> {
+        if text.bytes().any(|byte| byte.is_ascii_lowercase()) {
+            return None;
+        }
         if SIMPLE_TYPES.contains(&text) || !self.types_named(text, false).is_empty() {
             return Some(Naming::TypeOf);
         }
-        let is_upper_case = !text.bytes().any(|byte| byte.is_ascii_lowercase());
-        (is_upper_case && self.role_named(text, false).is_some()).then_some(Naming::RolesOf)
+        self.role_named(text, false).map(|_| Naming::RolesOf)
     }
 
     /// The full form of a type's name or a role, as a query may write it.
@@ -49,7 +51,9 @@ impl Dictionary {
         let resolver = Resolver::new(self, setting, Vec::new(), &mut unused);
         let completed = match naming {
             Naming::UsedIn if self.role_named(text, false).is_some() => Ok(text.to_owned()),
-            Naming::TypeOf if !self.types_named(text, false).is_empty() => Ok(text.to_owned()),
+            Naming::TypeOf if !self.types_named(text, false).is_empty() => {
+                Ok(text.to_ascii_uppercase())
+            }
             _ => resolver.full_name(text, Span::default(), naming),
         };
         completed.map_err(|error| {
@@ -122,7 +126,7 @@ impl Resolver<'_> {
             let mut candidates = self.item_names(|item| item.named().is_some());
             candidates.extend(SIMPLE_TYPES);
             self.mistake(span, format!("no {what} is named `{name}`"))
-                .suggest(name, candidates)
+                .undeclared(name, candidates)
         })
     }
 

@@ -8,9 +8,10 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::schedule::{chunks, in_parallel};
-use super::{Defect, DefectKind};
+use super::wording::counted;
+use super::{Defect, DefectKind, Waiver};
 use crate::layout::{Slot, type_bit};
-use crate::population::Form;
+
 use crate::{Aggregate, Machine, Population, Settings, Standing, Value};
 
 /// The bad parameters, with their positions. Without `computed`, only constant bounds are checked;
@@ -18,6 +19,7 @@ use crate::{Aggregate, Machine, Population, Settings, Standing, Value};
 pub(super) fn defects(
     population: &Population,
     settings: &Settings,
+    waiver: Waiver,
     computed: bool,
 ) -> Vec<(Defect, u32)> {
     let dictionary = population.program().dictionary();
@@ -41,7 +43,7 @@ pub(super) fn defects(
     }
     let chunks = chunks(population.model().len());
     let found = in_parallel(population, settings, &chunks, |machine, chunk| {
-        let mut validator = Validator::new(machine, computed);
+        let mut validator = Validator::new(machine, waiver, computed);
         let (mut defects, mut noted) = (Vec::new(), computed);
         for instance in chunk.clone() {
             validator.instance = instance;
@@ -50,12 +52,28 @@ pub(super) fn defects(
                 if computed && population.is_spoiled(instance, position) {
                     continue;
                 }
-                if let Err(mismatch) = validator.slot(slot, cells[position as usize]) {
-                    defects.push((mismatch.into_defect(dictionary, instance, slot), position));
-                } else if validator.integer_for_real && !std::mem::replace(&mut noted, true) {
+                let refused = validator.slot(slot, cells[position as usize]).err();
+                if refused.is_none() && std::mem::take(&mut validator.integer_for_real) && !noted {
                     let message = "an integer stands where a REAL belongs, as `1` for `1.`; all such are read as reals";
-                    let note = Mismatch::new(DefectKind::IntegerForReal, message.to_owned());
-                    defects.push((note.into_defect(dictionary, instance, slot), position));
+                    if let Err(note) =
+                        validator.refuse(DefectKind::IntegerForReal, message.to_owned())
+                    {
+                        defects.push((
+                            note.into_defect(dictionary, instance, slot, false),
+                            position,
+                        ));
+                        noted = true;
+                    }
+                }
+                if refused.is_some() || !validator.waived.is_empty() {
+                    validator.integer_for_real = false;
+                    let waived = validator.waived.drain(..).map(|one| (one, true));
+                    for (mismatch, is_waived) in waived.chain(refused.map(|one| (*one, false))) {
+                        defects.push((
+                            mismatch.into_defect(dictionary, instance, slot, is_waived),
+                            position,
+                        ));
+                    }
                 }
             }
         }
@@ -71,27 +89,24 @@ pub(super) fn bad_instances(
     form: u32,
     position: u32,
 ) -> FxHashSet<u32> {
-    let (
-        model,
-        Form {
-            layout, positions, ..
-        },
-    ) = (population.model(), &population.forms[form as usize]);
-    let Some(slot) = positions.iter().position(|&at| at == Some(position)) else {
-        return FxHashSet::default();
-    };
     let mut machine = Machine::new(population, settings);
-    let mut validator = Validator::new(&mut machine, false);
-    let instances = model.instances_of_shape(form).iter().copied();
+    let mut validator = Validator::new(&mut machine, &|_, _, _, _| false, false);
+    let instances = population.model().instances_of_shape(form).iter().copied();
     let is_bad = |&instance: &u32| {
-        validator.instance = instance;
-        let cell = model.params(instance)[position as usize];
-        !population.is_foreign(instance) && validator.slot(&layout.slots[slot], cell).is_err()
+        !population.is_foreign(instance) && validator.parameter(instance, position).is_err()
     };
     instances.filter(is_bad).collect()
 }
 
-struct Mismatch {
+/// Whether a parameter has its declared type, whatever limits it breaks.
+pub(crate) fn is_readable(machine: &mut Machine, instance: u32, position: u32) -> bool {
+    let waiver = |_: &Population, kind: DefectKind, _, _| kind.leaves_value_readable();
+    Validator::new(machine, &waiver, false)
+        .parameter(instance, position)
+        .is_ok()
+}
+
+pub(super) struct Mismatch {
     kind: DefectKind,
     /// The indexes that lead to the bad member, innermost first.
     path: Vec<i64>,
@@ -99,7 +114,7 @@ struct Mismatch {
     target: Option<u32>,
 }
 
-type Checked = Result<(), Box<Mismatch>>;
+pub(super) type Checked = Result<(), Box<Mismatch>>;
 
 impl Mismatch {
     fn new(kind: DefectKind, message: String) -> Box<Self> {
@@ -111,7 +126,13 @@ impl Mismatch {
         })
     }
 
-    fn into_defect(self, dictionary: &Dictionary, instance: u32, slot: &Slot) -> Defect {
+    fn into_defect(
+        self,
+        dictionary: &Dictionary,
+        instance: u32,
+        slot: &Slot,
+        is_waived: bool,
+    ) -> Defect {
         let attribute = &dictionary[slot.root];
         let mut message = format!(
             "{}.{}",
@@ -128,22 +149,19 @@ impl Mismatch {
             attribute: Some(slot.root),
             message,
             target: self.target,
+            is_waived,
         }
     }
 }
 
-fn bad(message: String) -> Checked {
-    Err(Mismatch::new(DefectKind::Attribute, message))
-}
-
-/// The first few of `names`, for a message.
-fn some_of<'n>(names: impl ExactSizeIterator<Item = &'n str>) -> String {
-    let more = if names.len() > 8 { ", ..." } else { "" };
-    names.take(8).collect::<Vec<_>>().join(", ") + more
-}
-
-struct Validator<'m, 'p> {
-    machine: &'m mut Machine<'p>,
+pub(super) struct Validator<'m, 'p> {
+    pub machine: &'m mut Machine<'p>,
+    waiver: Waiver<'m>,
+    /// The first of each kind that the waiver let pass in this parameter.
+    waived: Vec<Mismatch>,
+    attribute: AttributeId,
+    /// The attribute was first declared with reals, so a redeclared INTEGER is written as one.
+    written_as_real: bool,
     computed: bool,
     instance: u32,
     integer_for_real: bool,
@@ -153,13 +171,51 @@ struct Validator<'m, 'p> {
 }
 
 impl<'m, 'p> Validator<'m, 'p> {
-    fn new(machine: &'m mut Machine<'p>, computed: bool) -> Self {
+    fn new(machine: &'m mut Machine<'p>, waiver: Waiver<'m>, computed: bool) -> Self {
         Self {
             machine,
+            waiver,
+            waived: Vec::new(),
+            attribute: AttributeId::at(0),
+            written_as_real: false,
             computed,
             instance: 0,
             integer_for_real: false,
             wrapped: false,
+        }
+    }
+
+    /// Fails, unless the user has waived this.
+    #[cold]
+    pub fn refuse(&mut self, kind: DefectKind, message: String) -> Checked {
+        let mismatch = Mismatch::new(kind, message);
+        if !(self.waiver)(self.machine.population, kind, self.instance, self.attribute) {
+            return Err(mismatch);
+        }
+        if self.waived.iter().all(|earlier| earlier.kind != kind) {
+            self.waived.push(*mismatch);
+        }
+        Ok(())
+    }
+
+    /// The same, for a fault that lies in what `target` is.
+    fn refuse_target(&mut self, kind: DefectKind, message: String, target: Option<u32>) -> Checked {
+        self.refuse(kind, message).map_err(|mut mismatch| {
+            mismatch.target = target;
+            mismatch
+        })
+    }
+
+    fn parameter(&mut self, instance: u32, position: u32) -> Checked {
+        let (population, model) = (self.machine.population, self.machine.model);
+        let form = population.form(instance);
+        self.instance = instance;
+        match form.positions.iter().position(|&at| at == Some(position)) {
+            Some(slot) => self.slot(
+                &form.layout.slots[slot],
+                model.params(instance)[position as usize],
+            ),
+            None => Ok(()),
         }
     }
 
@@ -185,36 +241,47 @@ impl<'m, 'p> Validator<'m, 'p> {
         let Machine {
             dictionary, model, ..
         } = *self.machine;
+        self.attribute = slot.root;
         match (model.get(cell), slot.derived_by) {
             (Param::Derived, Some(_)) => return Ok(()),
             (param, Some(derived)) => {
                 let entity = dictionary.spelling(dictionary[dictionary[derived].entity].origin);
-                return bad(format!(
-                    "{entity} derives it, so write `*`; found {}",
-                    self.describe(param)
-                ));
+                return self.refuse(
+                    DefectKind::Derived,
+                    format!(
+                        "{entity} derives it, so write `*`; found {}",
+                        self.describe(param)
+                    ),
+                );
             }
             (Param::Derived, None) if self.may_be_derived_elsewhere(slot) => {
                 return Ok(());
             }
             (Param::Derived, None) => {
-                return bad(format!(
-                    "found `*`, but nothing derives it here: write a value of {}",
-                    dictionary.describe(slot.ty)
-                ));
+                return self.refuse(
+                    DefectKind::NotDerived,
+                    format!(
+                        "found `*`, but nothing derives it here: write a value of {}",
+                        dictionary.describe(slot.ty)
+                    ),
+                );
             }
             (Param::Unset, None) if slot.optional => return Ok(()),
             (Param::Unset, None) => {
-                return bad(format!(
-                    "expected {}, found `$`: it is not OPTIONAL",
-                    dictionary.describe(slot.ty)
-                ));
+                return self.refuse(
+                    DefectKind::Missing,
+                    format!(
+                        "expected {}, found `$`: it is not OPTIONAL",
+                        dictionary.describe(slot.ty)
+                    ),
+                );
             }
             _ => {}
         }
         for &declaration in &slot.declarations {
-            self.wrapped =
-                declaration != slot.root && holds_select(dictionary, dictionary[slot.root].ty);
+            let (is_redeclared, first) = (declaration != slot.root, dictionary[slot.root].ty);
+            self.wrapped = is_redeclared && holds_select(dictionary, first);
+            self.written_as_real = is_redeclared && holds_real(dictionary, first);
             self.value(cell, dictionary[declaration].ty)?;
         }
         Ok(())
@@ -231,6 +298,10 @@ impl<'m, 'p> Validator<'m, 'p> {
         let fits = match (dictionary.base(ty), param) {
             (Type::Real | Type::Number, Param::Real(_))
             | (Type::Integer | Type::Number, Param::Integer(_)) => true,
+            (Type::Integer, Param::Real(value)) => {
+                self.written_as_real && Value::real(value).whole().is_some()
+            }
+            (_, Param::Constant(name)) => return self.constant(name, ty),
             (base, Param::Reference(target)) => return self.reference(target, ty, base),
             (Type::Aggregate(aggregate), Param::List(list)) => {
                 return self.aggregate(list, ty, aggregate);
@@ -239,10 +310,7 @@ impl<'m, 'p> Validator<'m, 'p> {
             // What lay past the cut is unknown, not missing.
             (_, Param::Dangling(_)) if model.is_truncated() => true,
             (_, Param::Dangling(id)) => {
-                return Err(Mismatch::new(
-                    DefectKind::Reference,
-                    format!("#{id} is not in the file"),
-                ));
+                return self.refuse(DefectKind::Dangling, format!("#{id} is not in the file"));
             }
             (Type::Generic, _)
             | (Type::String(None), Param::String(_))
@@ -275,7 +343,7 @@ impl<'m, 'p> Validator<'m, 'p> {
                         if self.machine.program.tag_types(defined).contains(bit)
                             || (members.extensible && population.partial)
                         {
-                            self.wrapped = false;
+                            (self.wrapped, self.written_as_real) = (false, false);
                             return self.value(inner, dictionary[defined].ty);
                         }
                         false
@@ -289,6 +357,7 @@ impl<'m, 'p> Validator<'m, 'p> {
                             _ => true,
                         };
                         if narrows {
+                            self.written_as_real = holds_real(dictionary, dictionary[defined].ty);
                             return self.value(inner, ty);
                         }
                         false
@@ -301,12 +370,12 @@ impl<'m, 'p> Validator<'m, 'p> {
         if fits {
             Ok(())
         } else {
-            bad(self.expected(ty, param))
+            self.refuse(DefectKind::Type, self.expected(ty, param))
         }
     }
 
     #[inline]
-    fn reference(&self, target: u32, ty: TypeId, base: &Type) -> Checked {
+    fn reference(&mut self, target: u32, ty: TypeId, base: &Type) -> Checked {
         let Machine {
             dictionary,
             population,
@@ -324,17 +393,18 @@ impl<'m, 'p> Validator<'m, 'p> {
                     || (members.generic_entity && members.all.is_empty())
                     || (population.partial && is_open(dictionary, defined))
             }
-            _ => return bad(self.expected(ty, Param::Reference(target))),
+            _ => {
+                return self.refuse(
+                    DefectKind::Type,
+                    self.expected(ty, Param::Reference(target)),
+                );
+            }
         };
         if fits {
             return Ok(());
         }
-        let mut mismatch = Mismatch::new(
-            DefectKind::Reference,
-            self.expected(ty, Param::Reference(target)),
-        );
-        mismatch.target = Some(target);
-        Err(mismatch)
+        let message = self.expected(ty, Param::Reference(target));
+        self.refuse_target(DefectKind::ReferenceType, message, Some(target))
     }
 
     /// A bound that is `?`, or is not computed in this pass, does not bind.
@@ -358,21 +428,27 @@ impl<'m, 'p> Validator<'m, 'p> {
         }
     }
 
-    fn width(&mut self, found: usize, width: Width, unit: &str) -> Checked {
+    pub fn width(&mut self, found: usize, width: Width, unit: &str) -> Checked {
         match self.bound(width.width)? {
             Some(limit) if found as i64 > limit || (width.fixed && found as i64 != limit) => {
                 let exactly = if width.fixed { "exactly" } else { "at most" };
-                bad(format!(
-                    "expected {exactly} {}, found {found}",
-                    counted(limit, unit)
-                ))
+                self.refuse(
+                    DefectKind::Width,
+                    format!("expected {exactly} {}, found {found}", counted(limit, unit)),
+                )
             }
             _ => Ok(()),
         }
     }
 
-    fn aggregate(&mut self, list: ListId, ty: TypeId, aggregate: &AggregateType) -> Checked {
-        let cells = self.machine.model.list(list);
+    /// Checks the number of members, and returns the index of the first.
+    #[inline]
+    pub fn size(
+        &mut self,
+        found: usize,
+        ty: TypeId,
+        aggregate: &AggregateType,
+    ) -> Result<i64, Box<Mismatch>> {
         let mut first_index = 1;
         if let Some((low, high)) = aggregate.bounds {
             let (mut least, mut most) = (self.bound(low)?, self.bound(high)?);
@@ -383,7 +459,7 @@ impl<'m, 'p> Validator<'m, 'p> {
                     .map(|(low, high)| high.saturating_sub(low).saturating_add(1));
                 most = least;
             }
-            let found = cells.len() as i64;
+            let found = found as i64;
             let broken = least
                 .filter(|&least| found < least)
                 .map(|least| ("at least", least));
@@ -393,12 +469,21 @@ impl<'m, 'p> Validator<'m, 'p> {
             {
                 let how = if least == most { "exactly" } else { how };
                 let declared = self.machine.dictionary.describe(ty);
-                return bad(format!(
-                    "expected {how} {} for {declared}, found {found}",
-                    counted(limit, "member")
-                ));
+                self.refuse(
+                    DefectKind::Bounds,
+                    format!(
+                        "expected {how} {} for {declared}, found {found}",
+                        counted(limit, "member")
+                    ),
+                )?;
             }
         }
+        Ok(first_index)
+    }
+
+    fn aggregate(&mut self, list: ListId, ty: TypeId, aggregate: &AggregateType) -> Checked {
+        let cells = self.machine.model.list(list);
+        let first_index = self.size(cells.len(), ty, aggregate)?;
         let wrapped = self.wrapped;
         for (position, &cell) in cells.iter().enumerate() {
             self.wrapped = wrapped;
@@ -429,7 +514,12 @@ impl<'m, 'p> Validator<'m, 'p> {
                     .find(|pair| pair[0] == pair[1])
                     .map(|pair| Param::Reference(pair[0]))
             }
-            None => self.first_repeat(cells, aggregate.element),
+            None => {
+                let (population, model) = (self.machine.population, self.machine.model);
+                let read = |&cell| population.read(cell, aggregate.element).unwrap_or_default();
+                self.first_repeat(cells.iter().map(read))
+                    .map(|position| model.get(cells[position]))
+            }
         };
         let Some(repeated) = repeated else {
             return Ok(());
@@ -439,119 +529,35 @@ impl<'m, 'p> Validator<'m, 'p> {
         } else {
             "a SET holds each member once"
         };
-        let mut mismatch = Mismatch::new(
-            DefectKind::Attribute,
-            format!(
-                "{} is listed more than once, but {holder}",
-                self.describe(repeated)
-            ),
+        let message = format!(
+            "{} is listed more than once, but {holder}",
+            self.describe(repeated)
         );
-        if let Param::Reference(target) = repeated {
-            mismatch.target = Some(target);
-        }
-        Err(mismatch)
+        let target = match repeated {
+            Param::Reference(target) => Some(target),
+            _ => None,
+        };
+        self.refuse_target(DefectKind::Repeat, message, target)
     }
 
-    fn first_repeat(&mut self, cells: &[Cell], element: TypeId) -> Option<Param> {
+    pub fn first_repeat(&mut self, members: impl IntoIterator<Item = Value>) -> Option<usize> {
         let machine = &mut *self.machine;
         let mut seen = Aggregate::new(AggregateKind::Set);
-        for (position, &cell) in cells.iter().enumerate() {
+        for (position, member) in members.into_iter().enumerate() {
             machine.budget.restart(machine.settings.limits.memory);
-            machine
-                .add_member(
-                    &mut seen,
-                    machine.population.read(cell, element).unwrap_or_default(),
-                )
-                .ok()?;
+            machine.add_member(&mut seen, member).ok()?;
             if seen.members().len() == position {
-                return Some(machine.model.get(cell));
+                return Some(position);
             }
         }
         None
     }
-
-    #[cold]
-    fn expected(&self, ty: TypeId, found: Param) -> String {
-        let dictionary = self.machine.dictionary;
-        let mut expected = dictionary.describe(ty);
-        let mut advice = "";
-        if let Some(members) = dictionary.select(ty) {
-            let names = members
-                .all
-                .iter()
-                .map(|&member| dictionary.spelling(dictionary.origin(member)));
-            let _ = write!(expected, " (one of {})", some_of(names));
-            if !matches!(
-                found,
-                Param::Reference(_) | Param::Typed(..) | Param::Unset | Param::Derived
-            ) {
-                advice = "; a value in a SELECT is written inside the name of its type";
-            }
-        } else if let Some(items) = dictionary.enumeration(ty) {
-            let names = items.all.iter().map(|&item| dictionary.name(item));
-            let _ = write!(
-                expected,
-                " (one of {})",
-                some_of(names).to_ascii_uppercase()
-            );
-        } else if matches!(found, Param::Typed(..)) {
-            advice = "; only a value in a SELECT is written inside the name of its type";
-        } else if let Type::Defined(defined) = dictionary[ty]
-            && let Some(Underlying::Type(base)) = dictionary
-                .chain(defined)
-                .last()
-                .map(|last| &dictionary[last].underlying)
-        {
-            let _ = write!(expected, " ({})", dictionary.describe(*base));
-        }
-        format!(
-            "expected {expected}, found {}{advice}",
-            self.describe(found)
-        )
-    }
-
-    fn describe(&self, param: Param) -> String {
-        let model = self.machine.model;
-        match param {
-            Param::Unset => "`$`".to_owned(),
-            Param::Derived => "`*`".to_owned(),
-            Param::Integer(value) => format!("the integer {value}"),
-            Param::Real(value) => format!("the real {value:?}"),
-            Param::String(text) => {
-                let text = model.text(text);
-                let cut = if text.chars().nth(40).is_some() {
-                    "..."
-                } else {
-                    ""
-                };
-                format!(
-                    "the string '{}{cut}'",
-                    text.chars().take(40).collect::<String>()
-                )
-            }
-            Param::Binary(_) => "a binary".to_owned(),
-            Param::Enumeration(keyword) => format!(".{}.", model.keyword(keyword)),
-            Param::Reference(target) => {
-                let parts = &model.shapes()[model.shape_of(target) as usize].parts;
-                let names: Vec<_> = parts
-                    .iter()
-                    .map(|part| model.keyword(part.keyword))
-                    .collect();
-                format!("#{} ({})", model.id(target), names.join(" "))
-            }
-            Param::Dangling(id) => format!("#{id}"),
-            Param::List(list) => format!(
-                "a list of {}",
-                counted(model.list(list).len() as i64, "member")
-            ),
-            Param::Typed(keyword, _) => format!("{}(...)", model.keyword(keyword)),
-            Param::External | Param::Invalid => "a value".to_owned(),
-        }
-    }
 }
 
-fn counted(count: i64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+fn holds_real(dictionary: &Dictionary, ty: TypeId) -> bool {
+    dictionary
+        .levels(ty)
+        .any(|level| matches!(level, Type::Real | Type::Number))
 }
 
 fn holds_select(dictionary: &Dictionary, ty: TypeId) -> bool {

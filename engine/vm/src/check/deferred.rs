@@ -36,7 +36,7 @@ impl Population {
         let mut population = Self::bind(program, model, binding);
         // Computing such a bound could read the very attribute that is being validated.
         if population.uses_computed_bound() {
-            population.validate(settings);
+            population.validate(settings, &|_, _, _, _| false);
             return population;
         }
         let forms = population.forms.iter();

@@ -51,6 +51,7 @@ pub(super) fn defects(population: &Population) -> Vec<Defect> {
                 attribute: None,
                 message: message.clone(),
                 target: None,
+                is_waived: false,
             }));
         }
     }
@@ -92,7 +93,7 @@ fn judge(
                 format!("; did you mean {}?", near.to_ascii_uppercase())
             });
             return Some((
-                DefectKind::Entity,
+                DefectKind::UnknownEntity,
                 format!("the schema {schema} has no entity {written}{hint}"),
             ));
         };
@@ -114,7 +115,7 @@ fn judge(
                 listed.join(", "),
                 part.count
             );
-            return Some((DefectKind::Attribute, message));
+            return Some((DefectKind::AttributeCount, message));
         }
     }
     let entities: Vec<EntityId> = form
@@ -129,6 +130,7 @@ fn judge(
         .iter()
         .enumerate()
         .filter(|&(index, entity)| written[..index].contains(entity));
+    let mut kind = DefectKind::Parts;
     let message = if let Some((_, &entity)) = repeated.next() {
         format!("the complex instance lists {} twice", name(entity))
     } else if let Some(&missing) = entities
@@ -142,7 +144,12 @@ fn judge(
     } else if written.len() < form.parts.len() {
         return None;
     } else {
-        match dictionary.illegal_combination(&entities)? {
+        let illegal = dictionary.illegal_combination(&entities)?;
+        kind = match illegal {
+            Illegal::Abstract(_) => DefectKind::AbstractEntity,
+            _ => DefectKind::Combination,
+        };
+        match illegal {
             Illegal::Abstract(entity) => format!(
                 "{} is abstract: only its subtypes can have instances",
                 name(entity)
@@ -175,5 +182,5 @@ fn judge(
             ),
         }
     };
-    Some((DefectKind::Entity, message))
+    Some((kind, message))
 }

@@ -2,47 +2,30 @@
 
 mod attributes;
 mod certainty;
+mod constants;
+mod culprits;
+mod defect;
 mod deferred;
 mod entities;
 mod plan;
 mod rules;
 mod schedule;
 mod unique;
+mod wording;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+pub(crate) use attributes::is_readable;
+pub use culprits::CulpritSearch;
+pub use defect::{Defect, DefectKind, Waiver};
 pub(crate) use deferred::Deferred;
 use exvm_model::Model;
-use exvm_schema::{AttributeId, RuleId};
+use exvm_schema::RuleId;
 pub use plan::TypedValues;
 pub use schedule::check;
 
 use crate::{Binding, Fault, Population, Program, Settings, Timing};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DefectKind {
-    /// An unknown or abstract entity, or an illegal combination.
-    Entity,
-    Attribute,
-    /// A dangling or mistyped reference.
-    Reference,
-    /// `1` where `1.` belongs. It is harmless, and noted once for the file.
-    IntegerForReal,
-    /// A bound or a width could not be computed.
-    NotEvaluated,
-}
-
-/// Something wrong with an instance as it is written.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Defect {
-    pub kind: DefectKind,
-    pub instance: u32,
-    pub attribute: Option<AttributeId>,
-    pub message: String,
-    /// The instance that a mistyped or repeated reference points to.
-    pub target: Option<u32>,
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counts {
@@ -50,6 +33,8 @@ pub struct Counts {
     pub violated: u64,
     pub undecided: u64,
     pub not_evaluated: u64,
+    /// How many of those rest on a refused value.
+    pub blocked: u64,
 }
 
 impl std::ops::AddAssign for Counts {
@@ -58,6 +43,7 @@ impl std::ops::AddAssign for Counts {
         self.violated += more.violated;
         self.undecided += more.undecided;
         self.not_evaluated += more.not_evaluated;
+        self.blocked += more.blocked;
     }
 }
 
@@ -72,7 +58,15 @@ pub enum Outcome {
     Undecided,
     /// It is FALSE, but that could be due to data that is not understood.
     Uncertain,
+    /// Its value rests on one that is reported as an error. It is only counted.
+    Blocked,
     Failed(Fault),
+}
+
+impl Outcome {
+    pub fn is_evaluated(&self) -> bool {
+        !matches!(self, Self::Uncertain | Self::Blocked | Self::Failed(_))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -114,31 +108,31 @@ impl Population {
         model: Arc<Model>,
         binding: &Binding,
         settings: &Settings,
+        waiver: Waiver,
     ) -> Self {
         let mut population = Self::bind(program, model, binding);
         population.defects = entities::defects(&population);
-        population.validate(settings);
+        population.validate(settings, waiver);
         population.defects.sort_by_key(|defect| defect.instance);
         let mut noted = false;
         population.defects.retain(|defect| {
-            defect.kind != DefectKind::IntegerForReal || !std::mem::replace(&mut noted, true)
+            defect.kind != DefectKind::IntegerForReal
+                || defect.is_waived
+                || !std::mem::replace(&mut noted, true)
         });
         population
     }
 
-    fn validate(&mut self, settings: &Settings) {
+    fn validate(&mut self, settings: &Settings, waiver: Waiver) {
         // Bounds that are expressions may read other attributes, so they wait for the bad ones to be known.
-        self.validation_pass(settings, false);
-        self.validation_pass(settings, true);
+        self.validation_pass(settings, waiver, false);
+        self.validation_pass(settings, waiver, true);
     }
 
     /// Validates constant bounds and all else, or with `computed` the other bounds.
-    fn validation_pass(&mut self, settings: &Settings, computed: bool) {
-        for (defect, position) in attributes::defects(self, settings, computed) {
-            if !matches!(
-                defect.kind,
-                DefectKind::IntegerForReal | DefectKind::NotEvaluated
-            ) {
+    fn validation_pass(&mut self, settings: &Settings, waiver: Waiver, computed: bool) {
+        for (defect, position) in attributes::defects(self, settings, waiver, computed) {
+            if defect.refuses_value() {
                 self.spoil(defect.instance, position);
             }
             self.defects.push(defect);

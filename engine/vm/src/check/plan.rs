@@ -3,6 +3,7 @@
 use exvm_schema::*;
 use rustc_hash::FxHashSet;
 
+use crate::doubt::Doubt;
 use crate::layout::type_bit;
 use crate::{Layout, Machine, Population, Value};
 
@@ -70,7 +71,8 @@ impl Plans {
         }
     }
 
-    /// Visits each defined type that `value`, or a member of it, has as a value of `ty`.
+    /// Visits each defined type that `value`, or a member of it, has as a value of `ty`. A value that
+    /// was just read and refused is visited as `?`, with the types that it should have had.
     pub fn each_typed<'p>(
         &self,
         machine: &mut Machine<'p>,
@@ -80,6 +82,9 @@ impl Plans {
     ) {
         let dictionary = machine.dictionary;
         if value.is_unset() {
+            if machine.doubt.refused {
+                each_declared(machine, ty, visit);
+            }
             return;
         }
         // A value of a narrower type than the declared one brings the rules of its own.
@@ -102,6 +107,7 @@ impl Plans {
             } else {
                 0
             } {
+                machine.doubt = Doubt::default();
                 let member = machine.member(value, position).unwrap_or_default();
                 self.each_typed(machine, &member, aggregate.element, visit);
             }
@@ -148,6 +154,25 @@ impl Plans {
             dictionary
                 .chain(inner)
                 .for_each(|link| visit(machine, link, value));
+        }
+    }
+}
+
+fn each_declared<'p>(
+    machine: &mut Machine<'p>,
+    ty: TypeId,
+    visit: &mut impl FnMut(&mut Machine<'p>, DefinedId, &Value),
+) {
+    let dictionary = machine.dictionary;
+    let elements = dictionary.levels(ty).filter_map(|level| match level {
+        Type::Aggregate(aggregate) => Some(aggregate.element),
+        _ => None,
+    });
+    for ty in [ty].into_iter().chain(elements) {
+        if let Type::Defined(defined) = dictionary[ty] {
+            dictionary
+                .chain(defined)
+                .for_each(|link| visit(machine, link, &Value::Unset));
         }
     }
 }
@@ -206,12 +231,16 @@ impl TypedValues {
         let population = machine.population;
         let mut found = Vec::new();
         for &(slot, ty) in &self.0.by_form[population.form_index(instance) as usize].typed_slots {
+            machine.doubt = Doubt::default();
             let (attribute, value) = (
                 population.layout(instance).slots[slot].root,
                 machine.slot(&Value::Instance(instance), slot),
             );
             self.0
                 .each_typed(machine, &value, ty, &mut |machine, defined, value| {
+                    if value.is_unset() {
+                        return;
+                    }
                     found.extend(
                         machine.dictionary[defined]
                             .rules

@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 use super::plan::Plans;
 use super::{Counts, Outcome, Request, RuleResult};
 use crate::bytecode::RoleFilter;
+use crate::doubt::Doubt;
 use crate::{Fault, Machine, Standing, Value};
 
 /// What one task found.
@@ -56,6 +57,10 @@ impl Score {
         match outcome {
             Outcome::Undecided => counts.undecided += 1,
             Outcome::Uncertain | Outcome::Failed(_) => counts.not_evaluated += 1,
+            Outcome::Blocked => {
+                counts.not_evaluated += 1;
+                return counts.blocked += 1;
+            }
             _ => counts.violated += 1,
         }
         if list_undecided || outcome != Outcome::Undecided {
@@ -101,8 +106,9 @@ fn gravity(outcome: &Option<Outcome>) -> u8 {
     match outcome {
         None => 0,
         Some(Outcome::Undecided) => 1,
-        Some(Outcome::Uncertain | Outcome::Failed(_)) => 2,
-        Some(_) => 3,
+        Some(Outcome::Blocked) => 2,
+        Some(Outcome::Uncertain | Outcome::Failed(_)) => 3,
+        Some(_) => 4,
     }
 }
 
@@ -110,14 +116,22 @@ impl Machine<'_> {
     /// Runs a WHERE rule or a clause of a global rule. `None` means that it holds.
     #[inline]
     pub fn judge(&mut self, routine: RoutineId, arguments: &[Value]) -> Option<Outcome> {
-        match self.call(routine, arguments).map(|value| value.truth()) {
-            Ok(Logical::True) => None,
-            Ok(Logical::Unknown) => Some(Outcome::Undecided),
-            Ok(Logical::False) if self.tainted && !self.is_certain(routine, arguments) => {
-                Some(Outcome::Uncertain)
-            }
-            Ok(Logical::False) => Some(Outcome::Violated),
-            Err(fault) => Some(Outcome::Failed(fault)),
+        let truth = match self.call(routine, arguments) {
+            Ok(value) => value.truth(),
+            Err(fault) => return Some(Outcome::Failed(fault)),
+        };
+        let is_uncertain = self.doubt.unknown && truth == Logical::False;
+        if (is_uncertain || self.doubt.refused) && !self.is_certain(routine, arguments) {
+            return Some(if is_uncertain {
+                Outcome::Uncertain
+            } else {
+                Outcome::Blocked
+            });
+        }
+        match truth {
+            Logical::True => None,
+            Logical::Unknown => Some(Outcome::Undecided),
+            Logical::False => Some(Outcome::Violated),
         }
     }
 
@@ -146,12 +160,12 @@ impl Machine<'_> {
             (Err(fault), _) | (_, Err(fault)) => return Some(Outcome::Failed(fault)),
         };
         let (mut count, mut last) = (0, None);
-        self.tainted = false;
+        self.doubt = Doubt::default();
         self.each_user(instance, RoleFilter::Only(role), |user| {
             count += i64::from(last.replace(user) != Some(user) || is_bag)
         });
         let too_few = least.is_some_and(|least| count < least);
-        if too_few && self.tainted {
+        if too_few && self.doubt.unknown {
             return Some(Outcome::Uncertain);
         }
         (too_few || most.is_some_and(|most| count > most)).then_some(Outcome::Users(count as usize))
@@ -190,6 +204,7 @@ impl Machine<'_> {
                 }
                 RuleKind::Inverse(attribute) => self.judge_inverse(attribute, instance),
                 RuleKind::Unique(routine) => match self.unique_key(routine, instance) {
+                    Ok(_) if self.doubt.refused => Some(Outcome::Blocked),
                     Ok(Some(key)) => {
                         score.keys.push((rule, self.key_hash(&key), instance));
                         continue;
@@ -204,6 +219,7 @@ impl Machine<'_> {
 
         let mut worst: SmallVec<[(RuleId, Option<Outcome>); 4]> = SmallVec::new();
         for &(slot, ty) in &plan.typed_slots {
+            self.doubt = Doubt::default();
             let value = self.slot(&subject[0], slot);
             plans.each_typed(self, &value, ty, &mut |machine, defined, value| {
                 for &rule in &machine.dictionary[defined].rules {
@@ -213,7 +229,10 @@ impl Machine<'_> {
                     if !request.selected[rule.index()] || !pass.runs(rule) || ran_away {
                         continue;
                     }
-                    let outcome = machine.judge(routine, std::slice::from_ref(value));
+                    let outcome = match value.is_unset() {
+                        true => Some(Outcome::Blocked),
+                        false => machine.judge(routine, std::slice::from_ref(value)),
+                    };
                     pass.note(rule, &outcome);
                     match known {
                         Some(index) if gravity(&outcome) > gravity(&worst[index].1) => worst[index].1 = outcome,

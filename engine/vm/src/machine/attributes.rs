@@ -3,12 +3,13 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use exvm_model::{Cell, Param};
 use exvm_schema::*;
 
 use super::{Loaded, Machine};
 use crate::bytecode::{AttributeSite, RoleFilter};
 use crate::population::Form;
-use crate::program::Unit;
+use crate::program::{Class, Unit};
 use crate::value::Members;
 use crate::{Built, Fault, Layout, Standing, Value};
 
@@ -179,14 +180,50 @@ impl<'p> Machine<'p> {
             Access::Computed(unit) => return Ok(Read::Call(unit)),
             Access::Inverse(attribute) => self.inverse(owner, attribute)?,
             Access::Absent => Value::Unset,
-            Access::Hidden => self.unknowable(),
+            Access::Hidden => self.hidden(owner),
         }))
     }
 
     #[cold]
     pub(crate) fn unknowable(&mut self) -> Value {
-        self.tainted = true;
+        self.doubt.unknown = true;
         Value::Unset
+    }
+
+    /// An attribute of an instance that is not understood, or whose parameters are reported as unreadable.
+    #[cold]
+    fn hidden(&mut self, owner: &Value) -> Value {
+        let standing = self.form_of(owner).map(|form| self.form(form).standing);
+        self.doubt.refused |= matches!(standing, Some(Standing::Unreadable | Standing::Lost));
+        self.unknowable()
+    }
+
+    /// A parameter or a member that the file alone gives no value.
+    #[cold]
+    pub(crate) fn unread(&mut self, cell: Cell, ty: TypeId) -> Value {
+        match self.model.get(cell) {
+            Param::Invalid => self.doubt.refused = true,
+            Param::Typed(keyword, inner)
+                if let Some(defined) = self.population.defined(keyword) =>
+            {
+                let mut value = self.unread(inner, self.dictionary[defined].ty);
+                value.set_tag(value.tag().selected());
+                return value;
+            }
+            Param::Constant(name)
+                if let Some(mut value) = self.file_constant(&self.model.name(name)).cloned()
+                    && !value.is_unset()
+                    && self.adopt(&mut value, ty, false).is_ok() =>
+            {
+                match self.program.facts(ty) {
+                    facts if facts.class == Class::Select => value.set_tag(value.tag().selected()),
+                    facts => value.set_tag(facts.tag),
+                }
+                return value;
+            }
+            _ => {}
+        }
+        self.unknowable()
     }
 
     #[inline(always)]
@@ -195,10 +232,8 @@ impl<'p> Machine<'p> {
             Value::Instance(instance) if !self.population.is_spoiled(instance, position) => {
                 let cell = self.model.params(instance)[position as usize];
                 match self.population.read(cell, ty) {
-                    // It is `*` for a reason that the schema lacks, or could not be read.
-                    Some(Value::Unset) if cell != exvm_model::Cell::UNSET => self.unknowable(),
                     Some(value) => value,
-                    None => self.unknowable(),
+                    None => self.unread(cell, ty),
                 }
             }
             Value::Instance(instance) => self.bad_value(instance, position),
@@ -209,6 +244,7 @@ impl<'p> Machine<'p> {
 
     #[cold]
     fn bad_value(&mut self, instance: u32, position: u32) -> Value {
+        self.doubt.refused = true;
         self.bad_values
             .entry((self.population.form_index(instance), position))
             .or_insert(instance);
@@ -232,7 +268,7 @@ impl<'p> Machine<'p> {
             (Some(slot), Some(&Some(position))) if slot.derived_by.is_none() => {
                 self.parameter(owner, position, slot.ty)
             }
-            (_, Some(None)) => self.unknowable(),
+            (_, Some(None)) => self.hidden(owner),
             _ => Value::Unset,
         }
     }
@@ -255,6 +291,25 @@ impl<'p> Machine<'p> {
                 self.start(code, std::slice::from_ref(owner), &mut |_, _| {})
             }
         })
+    }
+
+    /// An explicit attribute that is refused, if it has its type and breaks only a width, a bound or
+    /// a demand for uniqueness.
+    pub fn attribute_past_its_limits(&mut self, instance: u32, key: AttributeKey) -> Option<Value> {
+        let site = AttributeSite {
+            key,
+            group: None,
+            raw: true,
+        };
+        let Access::Parameter { position, ty } =
+            self.access(self.population.form_index(instance), site)
+        else {
+            return None;
+        };
+        let cell = self.model.params(instance)[position as usize];
+        (self.population.is_spoiled(instance, position)
+            && crate::check::is_readable(self, instance, position))
+        .then(|| self.population.read(cell, ty))?
     }
 
     fn inverse(&mut self, owner: &Value, attribute: AttributeId) -> Result<Value, Fault> {
@@ -365,7 +420,7 @@ impl<'p> Machine<'p> {
         let (Some(a), Some(b)) = (self.form_of(left), self.form_of(right)) else {
             return Ok(Value::Unset);
         };
-        self.tainted |= self.form(a).is_opaque() || self.form(b).is_opaque();
+        self.doubt.unknown |= self.form(a).is_opaque() || self.form(b).is_opaque();
         let combination = match self.combinations.get(&(a, b)) {
             Some(known) => known.clone(),
             None => {

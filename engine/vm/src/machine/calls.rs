@@ -7,6 +7,7 @@ use super::memo::Key;
 use super::run::Exit;
 use super::{Loaded, Machine};
 use crate::bytecode::Memo;
+use crate::doubt::Doubt;
 use crate::{Fault, Value};
 
 /// A call that took fewer steps than this is cheaper to repeat than to remember.
@@ -25,7 +26,7 @@ pub(super) struct Frame {
     result: usize,
     key: Option<Key>,
     steps_before: u64,
-    caller_tainted: bool,
+    caller_doubt: Doubt,
 }
 
 impl Machine<'_> {
@@ -36,7 +37,7 @@ impl Machine<'_> {
         arguments: &[Value],
         observer: &mut Observer,
     ) -> Result<Value, Fault> {
-        self.tainted = false;
+        self.doubt = Doubt::default();
         self.budget.restart(self.settings.limits.memory);
         let mut stack = std::mem::take(&mut self.stack);
         make_room(&code, 0, &mut stack);
@@ -95,7 +96,7 @@ impl Machine<'_> {
                     };
                     (code, base, resume) = (caller.code.clone(), caller.base, caller.resume);
                     self.remember(&frame, &value);
-                    self.tainted |= frame.caller_tainted;
+                    self.doubt |= frame.caller_doubt;
                     stack[frame.result].set(value);
                 }
                 Exit::Call {
@@ -114,7 +115,7 @@ impl Machine<'_> {
                             result: 0,
                             key: None,
                             steps_before: 0,
-                            caller_tainted: false,
+                            caller_doubt: Doubt::default(),
                         }),
                     }
                     (code, base) = match self.enter(&callee, key, base + first, base + to, stack) {
@@ -152,7 +153,7 @@ impl Machine<'_> {
             result,
             key,
             steps_before: self.budget.steps,
-            caller_tainted: std::mem::take(&mut self.tainted),
+            caller_doubt: std::mem::take(&mut self.doubt),
         });
         Ok(())
     }
@@ -222,7 +223,7 @@ impl Machine<'_> {
                 .code
                 .memo
                 .borrow_mut()
-                .insert(key, value.clone(), self.tainted);
+                .insert(key, value.clone(), self.doubt);
         }
     }
 }

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::{Loaded, Machine};
 use crate::bytecode::Label;
+use crate::doubt::Doubt;
 use crate::{Fault, Value};
 
 /// A source smaller than this is simply scanned.
@@ -24,8 +25,8 @@ pub(super) struct Join {
     source: Value,
     stage: Stage,
     positions: FxHashMap<u64, SmallVec<[u32; 2]>>,
-    /// While building, the taint from before; then that of the keys.
-    tainted: bool,
+    /// While building, the doubt from before; then that of the keys.
+    doubt: Doubt,
 }
 
 fn is_same_source(a: &Value, b: &Value) -> bool {
@@ -61,7 +62,7 @@ impl Machine<'_> {
                 if join.stage == Stage::Ready {
                     return Some(probe);
                 }
-                (join.stage, join.tainted) = (Stage::Building, std::mem::take(&mut self.tainted));
+                (join.stage, join.doubt) = (Stage::Building, std::mem::take(&mut self.doubt));
                 None
             }
             _ => {
@@ -72,7 +73,7 @@ impl Machine<'_> {
                         source: source.clone(),
                         stage: Stage::SeenOnce,
                         positions,
-                        tainted: false,
+                        doubt: Doubt::default(),
                     },
                 );
                 Some(scan)
@@ -108,7 +109,7 @@ impl Machine<'_> {
             return Value::Unset;
         };
         join.stage = Stage::Ready;
-        std::mem::swap(&mut join.tainted, &mut self.tainted);
+        std::mem::swap(&mut join.doubt, &mut self.doubt);
         join.source.clone()
     }
 
@@ -161,7 +162,7 @@ impl Machine<'_> {
             .flatten()
             .map(|&position| position as usize);
         let positions = found.collect();
-        self.tainted |= join.tainted;
+        self.doubt |= join.doubt;
         *source = self.pick(source, positions)?;
         Ok(())
     }

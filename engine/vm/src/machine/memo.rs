@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::doubt::Doubt;
 use crate::{Tag, Value};
 
 /// Up to two arguments that are instances, small plain values or constant strings.
@@ -74,35 +75,35 @@ impl Key {
 
 struct Page {
     values: [Option<Value>; PAGE],
-    tainted: u64,
+    doubts: [Doubt; PAGE],
 }
 
 #[derive(Default)]
 pub(super) struct Table {
     by_instance: Vec<Option<Box<Page>>>,
-    others: FxHashMap<Key, (Value, bool)>,
+    others: FxHashMap<Key, (Value, Doubt)>,
 }
 
 impl Table {
-    /// The result, and whether computing it was tainted.
+    /// The result, and the doubt that computing it raised.
     #[inline]
-    pub fn get(&self, key: Key) -> Option<(Value, bool)> {
+    pub fn get(&self, key: Key) -> Option<(Value, Doubt)> {
         let Some(instance) = key.lone_instance() else {
             return self.others.get(&key).cloned();
         };
         let page = self.by_instance.get(instance / PAGE)?.as_ref()?;
         Some((
             page.values[instance % PAGE].clone()?,
-            page.tainted >> (instance % PAGE) & 1 != 0,
+            page.doubts[instance % PAGE],
         ))
     }
 
-    pub fn insert(&mut self, key: Key, value: Value, tainted: bool) {
+    pub fn insert(&mut self, key: Key, value: Value, doubt: Doubt) {
         let Some(instance) = key.lone_instance() else {
             if self.others.len() >= MAX_OTHER_KEYS {
                 self.others.clear();
             }
-            self.others.insert(key, (value, tainted));
+            self.others.insert(key, (value, doubt));
             return;
         };
         if self.by_instance.len() <= instance / PAGE {
@@ -111,11 +112,11 @@ impl Table {
         let blank = || {
             Box::new(Page {
                 values: [const { None }; PAGE],
-                tainted: 0,
+                doubts: [Doubt::default(); PAGE],
             })
         };
         let page = self.by_instance[instance / PAGE].get_or_insert_with(blank);
         page.values[instance % PAGE] = Some(value);
-        page.tainted |= u64::from(tainted) << (instance % PAGE);
+        page.doubts[instance % PAGE] = doubt;
     }
 }

@@ -23,6 +23,7 @@ use rustc_hash::FxHashMap;
 
 pub use self::probe::Probe;
 use crate::bytecode::{AttributeSite, Code, Constant, RoleFilter};
+use crate::doubt::Doubt;
 use crate::population::Form;
 use crate::program::Unit;
 use crate::value::Text;
@@ -83,8 +84,9 @@ pub struct Machine<'p> {
     pub(crate) model: &'p Model,
     pub(crate) settings: &'p Settings,
     pub(crate) budget: budget::Budget,
-    /// The evaluation has looked at something that the schema or the file leaves unknown.
-    pub(crate) tainted: bool,
+    pub(crate) doubt: Doubt,
+    /// The values of the constants that the file names, by `#NAME` or `@NAME`.
+    file_constants: FxHashMap<&'p str, Value>,
     /// By form and position, the first instance whose parameter was read and found bad.
     bad_values: FxHashMap<(u32, u32), u32>,
     optimize: bool,
@@ -104,8 +106,8 @@ pub struct Machine<'p> {
     type_names: FxHashMap<types::TypeKey, Value>,
     roles: FxHashMap<(Box<str>, bool), RoleFilter>,
     completions: FxHashMap<(Box<str>, Naming), Result<Value, Fault>>,
-    /// USEDIN and inverses of instances with many users, and whether they were tainted.
-    hubs: FxHashMap<(u32, RoleFilter, AggregateKind), (Value, bool)>,
+    /// USEDIN and inverses of instances with many users, with their doubts.
+    hubs: FxHashMap<(u32, RoleFilter, AggregateKind), (Value, Doubt)>,
     /// Large aggregates of the file that were searched lately.
     pub(crate) unpacked: FxHashMap<(ListId, TypeId), Rc<Aggregate>>,
     pub(crate) empties: FxHashMap<TypeId, Rc<Aggregate>>,
@@ -120,14 +122,15 @@ impl<'p> Machine<'p> {
     pub fn new(population: &'p Population, settings: &'p Settings) -> Self {
         use AggregateKind::*;
         let program = population.program();
-        Self {
+        let mut machine = Self {
             population,
             program,
             dictionary: program.dictionary(),
             model: population.model(),
             settings,
             budget: budget::Budget::new(settings.limits.steps_for(population.model().len())),
-            tainted: false,
+            doubt: Doubt::default(),
+            file_constants: FxHashMap::default(),
             bad_values: FxHashMap::default(),
             optimize: settings.optimize,
             twin: None,
@@ -150,7 +153,17 @@ impl<'p> Machine<'p> {
             probe_hashes: Vec::new(),
             serials: Cell::new(0),
             clock: std::time::Instant::now(),
+        };
+        for (name, constant) in population.constants() {
+            let value = machine.call(constant, &[]).unwrap_or_default();
+            machine.file_constants.insert(name, value);
         }
+        machine
+    }
+
+    /// The value of `#NAME` or `@NAME`, if the schema has that constant.
+    pub(crate) fn file_constant(&self, name: &str) -> Option<&Value> {
+        self.file_constants.get(name)
     }
 
     pub fn population(&self) -> &'p Population {
@@ -170,22 +183,38 @@ impl<'p> Machine<'p> {
         routine: &Routine,
         rows: impl IntoIterator<Item = &'a [Value]>,
     ) -> Vec<Result<Value, Fault>> {
-        let code = crate::compile::routine(self.program, routine, self.optimize, false);
-        let code = self.prepare(Arc::new(code), None);
-        let mut tainted = false;
+        let (code, mut doubt) = (self.compile(routine), Doubt::default());
         let results = rows.into_iter().map(|arguments| {
-            let result = self.start(code.clone(), arguments, &mut |_, _| {});
-            tainted |= self.tainted;
+            let result = self.call_compiled(&code, arguments);
+            doubt |= self.doubt;
             result
         });
         let results = results.collect();
-        self.tainted = tainted;
+        self.doubt = doubt;
         results
+    }
+
+    pub(crate) fn compile(&self, routine: &Routine) -> Rc<Loaded> {
+        let code = crate::compile::routine(self.program, routine, self.optimize, false);
+        self.prepare(Arc::new(code), None)
+    }
+
+    pub(crate) fn call_compiled(
+        &mut self,
+        code: &Rc<Loaded>,
+        arguments: &[Value],
+    ) -> Result<Value, Fault> {
+        self.start(code.clone(), arguments, &mut |_, _| {})
     }
 
     /// Whether the last evaluation looked at an instance or a value that is not understood.
     pub fn was_tainted(&self) -> bool {
-        self.tainted
+        self.doubt.unknown
+    }
+
+    /// Whether the last evaluation read a value that is reported as an error.
+    pub fn read_refused_value(&self) -> bool {
+        self.doubt.refused
     }
 
     /// Optimised code looks at less, and so doubts less. Its doubts count in both modes.
@@ -276,7 +305,7 @@ impl<'p> Machine<'p> {
     }
 
     fn extent(&mut self, entity: EntityId) -> Value {
-        self.tainted |= self.population.has_gaps;
+        self.doubt.unknown |= self.population.has_gaps;
         let members = || {
             self.population
                 .extent(entity)

@@ -34,7 +34,7 @@ impl<'p> Machine<'p> {
         let value = self.start(self.probes[&address].clone(), variables, &mut |_, _| {})?;
         Ok(Probe {
             value,
-            tainted: self.tainted,
+            tainted: self.doubt.any(),
         })
     }
 

@@ -47,12 +47,12 @@ impl Machine<'_> {
         filter: RoleFilter,
         mut visit: impl FnMut(u32),
     ) {
-        self.tainted |= self.may_have_lost_users(instance);
+        self.doubt.unknown |= self.may_have_lost_users(instance);
         let users = self.model.users(instance);
         match filter {
             // The file's own schema may have the role.
             RoleFilter::Nothing => {
-                self.tainted |= self.population.partial
+                self.doubt.unknown |= self.population.partial
                     && users
                         .iter()
                         .any(|used| self.population.standing(used.user) != Standing::Known);
@@ -71,7 +71,7 @@ impl Machine<'_> {
                     } else if form.standing != Standing::Known {
                         let is_unreadable =
                             form.standing == Standing::Unreadable && form.layout.has(role.entity);
-                        self.tainted |=
+                        self.doubt.unknown |=
                             is_unreadable || form.may_hide(self.dictionary, role.entity);
                     }
                 }
@@ -94,16 +94,16 @@ impl Machine<'_> {
             self.budget.steps += 1;
             return Ok(self.collect_users(instance, filter, kind));
         }
-        if let Some((users, tainted)) = self.hubs.get(&(instance, filter, kind)) {
-            self.tainted |= tainted;
+        if let Some(&(ref users, doubt)) = self.hubs.get(&(instance, filter, kind)) {
+            self.doubt |= doubt;
             return Ok(users.clone());
         }
         self.spend(count)?;
-        let before = std::mem::take(&mut self.tainted);
+        let before = std::mem::take(&mut self.doubt);
         let users = self.collect_users(instance, filter, kind);
         self.hubs
-            .insert((instance, filter, kind), (users.clone(), self.tainted));
-        self.tainted |= before;
+            .insert((instance, filter, kind), (users.clone(), self.doubt));
+        self.doubt |= before;
         Ok(users)
     }
 
@@ -169,13 +169,13 @@ impl Machine<'_> {
         };
         let users = self.model.users(instance);
         self.spend(users.len())?;
-        self.tainted |= self.may_have_lost_users(instance);
+        self.doubt.unknown |= self.may_have_lost_users(instance);
         let mut attributes = Vec::new();
         for used in users {
             match self.population.attribute_at(used.user, used.position) {
                 Some(attribute) if !attributes.contains(&attribute) => attributes.push(attribute),
                 Some(_) => {}
-                None => self.tainted = true,
+                None => self.doubt.unknown = true,
             }
         }
         let dictionary = self.dictionary;

@@ -490,10 +490,10 @@ impl Machine<'_> {
         let known = key
             .filter(|_| callee.code.memo != Memo::Never)
             .and_then(|key| callee.memo.borrow().get(key));
-        let Some((value, tainted)) = known else {
+        let Some((value, doubt)) = known else {
             return Some((callee, key));
         };
-        self.tainted |= tainted;
+        self.doubt |= doubt;
         self.budget.steps += 1;
         registers[to].set(value);
         None

@@ -57,7 +57,8 @@ impl Machine<'_> {
             };
             let in_doubt =
                 |name: &TypeName| !has(&name) && !name.bits.first().is_some_and(is_ruled_out);
-            self.tainted |= form.standing != Standing::Unreadable && names.iter().any(in_doubt);
+            self.doubt.unknown |=
+                form.standing != Standing::Unreadable && names.iter().any(in_doubt);
         }
         count
     }
@@ -125,7 +126,7 @@ impl Machine<'_> {
             simple: self.simple_types(value),
             hosted,
         };
-        self.tainted |= form.is_some_and(|form| {
+        self.doubt.unknown |= form.is_some_and(|form| {
             !matches!(
                 self.form(form).standing,
                 Standing::Known | Standing::Unreadable

@@ -41,7 +41,7 @@ fn equal_simple(left: &Value, right: &Value) -> Logical {
     match (left, right) {
         (Value::Unset, _) | (_, Value::Unset) => Logical::Unknown,
         (Value::Item(a, _), Value::Item(b, _)) => truth(a == b),
-        (Value::String(a, _), Value::String(b, _)) => truth(a.as_str() == b.as_str()),
+        (Value::String(a, _), Value::String(b, _)) => truth(a.equals(b)),
         _ => truth(order_simple(left, right).is_some_and(|ordering| ordering.is_eq())),
     }
 }
@@ -144,7 +144,7 @@ impl Machine<'_> {
             return Logical::False;
         }
         if a.standing != Standing::Known || b.standing != Standing::Known {
-            self.tainted = true;
+            self.doubt.unknown = true;
             return Logical::Unknown;
         }
         for (index, _) in layout
@@ -267,7 +267,7 @@ impl Machine<'_> {
                     return 0;
                 };
                 let (address, slots) = (Arc::as_ptr(&form.layout) as u64, form.layout.slots.len());
-                self.tainted |= form.standing != Standing::Known;
+                self.doubt.unknown |= form.standing != Standing::Known;
                 (0..if depth == 0 { 0 } else { slots }).fold(address, |hash, slot| {
                     let attribute = self.slot(value, slot);
                     mix(hash) ^ self.hash_to_depth(&attribute, Some(depth - 1))

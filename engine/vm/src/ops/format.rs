@@ -4,6 +4,8 @@ use crate::Value;
 
 /// No field is wider than this, nor has more decimals.
 const MAX_WIDTH: usize = 1000;
+/// No real has more decimals than this.
+const EXACT: usize = 1074;
 
 pub(super) fn format(value: &Value, pattern: &str) -> Option<String> {
     value.number()?;
@@ -19,17 +21,44 @@ pub(super) fn format(value: &Value, pattern: &str) -> Option<String> {
 fn fixed(value: &Value, decimals: usize) -> Option<String> {
     Some(match *value {
         Value::Integer(number, _) if decimals == 0 => number.unsigned_abs().to_string(),
-        _ if decimals == 0 => format!("{:.0}", value.number()?.abs().round()),
-        _ => format!("{:.decimals$}", value.number()?.abs()),
+        Value::Integer(number, _) => format!("{}.{:0<decimals$}", number.unsigned_abs(), ""),
+        _ => {
+            let exact = format!("{:.EXACT$}", value.number()?.abs());
+            rounded(&exact, decimals)?
+        }
     })
+}
+
+/// Cuts exact digits down to so many decimals. The standard library would round halves to even.
+fn rounded(exact: &str, decimals: usize) -> Option<String> {
+    let (kept, dropped) = exact.split_at_checked(exact.find('.')? + 1 + decimals)?;
+    let mut digits = kept.trim_end_matches('.').as_bytes().to_vec();
+    let mut carry = dropped >= "5";
+    for digit in digits.iter_mut().rev().filter(|digit| **digit != b'.') {
+        if carry {
+            carry = *digit == b'9';
+            *digit = if carry { b'0' } else { *digit + 1 };
+        }
+    }
+    digits.splice(..0, carry.then_some(b'1'));
+    String::from_utf8(digits).ok()
+}
+
+/// A negative number that rounds to zero has no sign.
+fn is_negative(number: f64, digits: &str) -> bool {
+    number < 0.0 && digits.contains(|digit| matches!(digit, '1'..='9'))
 }
 
 /// With `leading_zero` the mantissa lies below 1.
 fn exponential(magnitude: f64, decimals: usize, leading_zero: bool) -> Option<String> {
     let precision = decimals.saturating_sub(usize::from(leading_zero));
-    let plain = format!("{magnitude:.precision$e}");
-    let (mantissa, exponent) = plain.split_once('e')?;
-    let exponent: i32 = exponent.parse().ok()?;
+    let exact = format!("{magnitude:.EXACT$e}");
+    let (mantissa, exponent) = exact.split_once('e')?;
+    let (mut mantissa, mut exponent) =
+        (rounded(mantissa, precision)?, exponent.parse::<i32>().ok()?);
+    if mantissa.starts_with("10") {
+        (mantissa, exponent) = (format!("{:.precision$}", 1.0), exponent + 1);
+    }
     Some(match leading_zero {
         true => format!(
             "0.{}E{:+03}",
@@ -63,7 +92,7 @@ fn symbolic(value: &Value, pattern: &str) -> Option<String> {
         )?,
         _ => return None,
     };
-    let sign = match (number < 0.0, pattern.starts_with('+')) {
+    let sign = match (is_negative(number, &digits), pattern.starts_with('+')) {
         (true, _) => "-",
         (false, true) => "+",
         (false, false) => "",
@@ -75,7 +104,6 @@ fn symbolic(value: &Value, pattern: &str) -> Option<String> {
 }
 
 fn picture(value: &Value, pattern: &str) -> Option<String> {
-    let negative = value.number()? < 0.0;
     // A comma is the decimal mark only after a point, which then separates the groups.
     let mark = match (pattern.rfind('.'), pattern.rfind(',')) {
         (Some(point), Some(comma)) => Some(point.max(comma)),
@@ -84,6 +112,7 @@ fn picture(value: &Value, pattern: &str) -> Option<String> {
     let (before, after) = pattern.split_at(mark.unwrap_or(pattern.len()));
     let decimals = Some(after.matches('#').count()).filter(|&decimals| decimals <= MAX_WIDTH)?;
     let digits = fixed(value, decimals)?;
+    let negative = is_negative(value.number()?, &digits);
     let (whole, fraction) = digits.split_once('.').unwrap_or((&digits, ""));
     let sign = |symbol: char| match (symbol, negative) {
         ('+' | '-', true) => '-',

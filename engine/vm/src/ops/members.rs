@@ -55,10 +55,9 @@ impl Machine<'_> {
             Value::Aggregate(aggregate, _) => aggregate.members().get(position).cloned(),
             Value::Stored(list, ty, _) => {
                 let cell = *self.model.list(*list).get(position)?;
-                let member = self
-                    .population
-                    .read(cell, self.program.facts(*ty).aggregate.element);
-                Some(member.unwrap_or_else(|| self.unknowable()))
+                let element = self.program.facts(*ty).aggregate.element;
+                let member = self.population.read(cell, element);
+                Some(member.unwrap_or_else(|| self.unread(cell, element)))
             }
             _ => None,
         }

@@ -38,6 +38,7 @@ pub(super) fn order_simple(left: &Value, right: &Value) -> Option<Ordering> {
         (Value::Integer(a, _), Value::Real(b, _)) => order_mixed(*a, *b),
         (Value::Real(a, _), Value::Integer(b, _)) => order_mixed(*b, *a).map(Ordering::reverse),
         (Value::Logical(a, _), Value::Logical(b, _)) => Some(a.cmp(b)),
+        (Value::String(a, _), Value::String(b, _)) if a.equals(b) => Some(Ordering::Equal),
         (Value::String(a, _), Value::String(b, _)) | (Value::Binary(a, _), Value::Binary(b, _)) => {
             Some(a.as_str().cmp(b.as_str()))
         }

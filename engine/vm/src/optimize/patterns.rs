@@ -36,7 +36,7 @@ pub(crate) fn type_test<'e>(dictionary: &Dictionary, expr: &'e Expr) -> Option<(
     let (name, types) = expr.binary(BinaryOp::In)?;
     Some((
         &types.builtin(Builtin::TypeOf)?[0],
-        dictionary.constant_text(name)?.into_owned(),
+        dictionary.constant_text(name)?.to_ascii_uppercase(),
     ))
 }
 
@@ -57,7 +57,7 @@ pub(crate) fn types_in_common<'e>(
     let names = names
         .args
         .iter()
-        .map(|name| Some(dictionary.constant_text(name)?.into_owned()));
+        .map(|name| Some(dictionary.constant_text(name)?.to_ascii_uppercase()));
     let mut names = names.collect::<Option<Vec<_>>>()?;
     names.sort_unstable();
     names.dedup();

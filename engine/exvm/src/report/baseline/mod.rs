@@ -1,5 +1,8 @@
 //! Findings that are known, so that only new ones are reported.
 
+mod fingerprint;
+mod version_1;
+
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::Path;
@@ -7,12 +10,13 @@ use std::path::Path;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::fingerprint::Fingerprint;
+use self::fingerprint::Identity;
+pub(crate) use self::fingerprint::{Fingerprint, Fingerprinter};
 use super::{json, selection};
 use crate::{Error, Finding, Report, Severity, Verdict};
 
 const FORMAT: &str = "exvm-baseline";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 
 /// The errors and warnings of some files at one time, in a form that outlasts renumbering and renaming.
 ///
@@ -32,7 +36,10 @@ struct Stored<Files> {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 struct File {
     path: String,
-    /// By rule or kind, which is there for people to read; then how often each fingerprint came.
+    /// The version of its hashes, if that is not the baseline's: it was kept from an older one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    version: Option<u64>,
+    /// By code (in version 1, by rule or kind), which is there for people to read; then how often each fingerprint came.
     findings: BTreeMap<String, BTreeMap<Hash, u64>>,
     /// The same for the culprits of each global rule.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
@@ -55,14 +62,6 @@ impl TryFrom<String> for Hash {
     fn try_from(digits: String) -> Result<Self, Self::Error> {
         u64::from_str_radix(&digits, 16).map(Self)
     }
-}
-
-/// Notes stay out: a rule that was not evaluated must never become a pass.
-fn fingerprint(finding: &Finding) -> Option<&Fingerprint> {
-    finding
-        .fingerprint
-        .as_ref()
-        .filter(|_| finding.severity != Severity::Note)
 }
 
 fn require_fingerprints(report: &Report) -> Result<(), Error> {
@@ -88,9 +87,20 @@ fn take(counts: &mut BTreeMap<Hash, u64>, hash: u64) -> bool {
 }
 
 impl File {
+    /// The name and the identity under which this record would hold a finding.
+    /// Notes stay out: a rule that was not evaluated must never become a pass.
+    fn key<'f>(&self, finding: &'f Finding) -> Option<(&'f str, &'f Identity)> {
+        let fingerprint =
+            (finding.fingerprint.as_ref()).filter(|_| finding.severity != Severity::Note)?;
+        Some(match self.version {
+            Some(1) => (selection::name(finding), &fingerprint.v1),
+            _ => (&finding.code, &fingerprint.v2),
+        })
+    }
+
     /// Whether the finding is known. Each stored finding excuses one, so a second alike is new.
     fn excuses(&mut self, finding: &Finding) -> bool {
-        let (Some(fingerprint), name) = (fingerprint(finding), selection::name(finding)) else {
+        let Some((name, identity)) = self.key(finding) else {
             return false;
         };
         let is_known = |stored: &mut BTreeMap<String, _>, hash| {
@@ -98,18 +108,20 @@ impl File {
                 .get_mut(name)
                 .is_some_and(|counts| take(counts, hash))
         };
-        is_known(&mut self.findings, fingerprint.hash)
-            && (fingerprint.culprits.iter()).all(|&culprit| is_known(&mut self.culprits, culprit))
+        is_known(&mut self.findings, identity.hash)
+            && (identity.culprits.iter()).all(|&culprit| is_known(&mut self.culprits, culprit))
     }
 
     fn overlap(&self, report: &Report) -> usize {
-        let is_stored = |finding: &&Finding| {
-            let counts = self.findings.get(selection::name(finding));
-            counts
-                .zip(fingerprint(finding))
-                .is_some_and(|(counts, print)| counts.contains_key(&Hash(print.hash)))
+        let is_stored = |(name, identity): &(&str, &Identity)| {
+            let counts = self.findings.get(*name);
+            counts.is_some_and(|counts| counts.contains_key(&Hash(identity.hash)))
         };
-        report.findings.iter().filter(is_stored).count()
+        let keys = report
+            .findings
+            .iter()
+            .filter_map(|finding| self.key(finding));
+        keys.filter(is_stored).count()
     }
 }
 
@@ -122,8 +134,7 @@ impl Baseline {
     /// Reads what [`write`](Self::write) wrote, in this or an earlier version.
     pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let bytes = std::fs::read(path).map_err(Error::io(path))?;
-        let bytes = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&bytes);
+        let text = crate::library::read_text(path)?;
         let refuse = |cause: String| Error::Usage(format!("{}: {cause}", path.display()));
         let unreadable = |error: serde_json::Error| {
             refuse(format!(
@@ -131,19 +142,30 @@ impl Baseline {
             ))
         };
         let head: Stored<Option<serde::de::IgnoredAny>> =
-            serde_json::from_slice(bytes).map_err(unreadable)?;
+            serde_json::from_str(&text).map_err(unreadable)?;
         if head.format != FORMAT {
             return Err(refuse(format!(
                 "not a baseline: its format is not `{FORMAT}`"
             )));
         }
-        if head.version != VERSION {
-            let found = head.version;
-            return Err(refuse(format!(
-                "the baseline has version {found}, and this exvm reads version {VERSION}; upgrade exvm, or make it again with --write-baseline"
-            )));
+        let too_new = |found| {
+            refuse(format!(
+                "the baseline has version {found}, and this exvm reads up to {VERSION}; upgrade exvm, or make it again with --write-baseline"
+            ))
+        };
+        if !(1..=VERSION).contains(&head.version) {
+            return Err(too_new(head.version));
         }
-        let stored: Stored<Vec<File>> = serde_json::from_slice(bytes).map_err(unreadable)?;
+        let mut stored: Stored<Vec<File>> = serde_json::from_str(&text).map_err(unreadable)?;
+        for file in &mut stored.files {
+            file.version = file
+                .version
+                .or(Some(head.version))
+                .filter(|&own| own != VERSION);
+            if let Some(found) = file.version.filter(|&own| own != 1) {
+                return Err(too_new(found));
+            }
+        }
         Ok(Self {
             files: stored.files,
         })
@@ -168,11 +190,12 @@ impl Baseline {
         }
         let mut file = File {
             path: plain(&report.path),
+            version: None,
             findings: BTreeMap::new(),
             culprits: BTreeMap::new(),
         };
         for finding in &report.findings {
-            let (Some(fingerprint), name) = (fingerprint(finding), selection::name(finding)) else {
+            let Some((name, identity)) = file.key(finding) else {
                 continue;
             };
             let count = |stored: &mut BTreeMap<String, BTreeMap<Hash, u64>>, hash| {
@@ -182,13 +205,41 @@ impl Baseline {
                     .entry(Hash(hash))
                     .or_default() += 1;
             };
-            count(&mut file.findings, fingerprint.hash);
-            for &culprit in &fingerprint.culprits {
+            count(&mut file.findings, identity.hash);
+            for &culprit in &identity.culprits {
                 count(&mut file.culprits, culprit);
             }
         }
         self.files.push(file);
         Ok(())
+    }
+
+    /// Takes over what `earlier` holds of the files or folders at `unchecked`, so that updating a
+    /// baseline loses nothing of a file that could not be read. Call it after the last [`add`](Self::add).
+    pub fn keep(&mut self, earlier: Self, unchecked: impl IntoIterator<Item = impl AsRef<str>>) {
+        let unchecked = Vec::from_iter(unchecked.into_iter().map(|path| plain(path.as_ref())));
+        let ends_of = |path: &String| endings(path).filter(|ending| !ending.is_empty());
+        let lost: FxHashSet<String> = unchecked.iter().flat_map(ends_of).collect();
+        let renewed: FxHashSet<String> = self
+            .files
+            .iter()
+            .flat_map(|file| ends_of(&file.path))
+            .collect();
+        let is_kept = |file: &File| {
+            let is_inside = |folder: &String| Path::new(&file.path).starts_with(folder);
+            // As in `filter`, a record goes with the file whose path ends most like its own.
+            let ending =
+                endings(&file.path).find(|one| lost.contains(one) || renewed.contains(one));
+            let is_renewed = renewed.contains(&format!("/{}", file.path));
+            !is_renewed
+                && (ending.is_some_and(|ending| lost.contains(&ending))
+                    || unchecked.iter().any(is_inside))
+        };
+        let kept = Vec::from_iter(earlier.files.into_iter().filter(is_kept));
+        for file in kept {
+            let place = self.files.iter().position(|other| other.path > file.path);
+            self.files.insert(place.unwrap_or(self.files.len()), file);
+        }
     }
 
     /// Prepares to filter the reports of the files at `paths`.
@@ -224,14 +275,12 @@ fn plain(path: &str) -> String {
 }
 
 /// For `a/b`: `/a/b`, which only the same path has, then `a/b`, `b` and the empty ending.
-fn endings(path: &str) -> impl Iterator<Item = String> {
+fn endings(path: &str) -> impl Iterator<Item = String> + use<> {
     let tails = path
         .match_indices('/')
         .map(|(at, _)| path[at + 1..].to_owned());
-    [format!("/{path}"), path.to_owned()]
-        .into_iter()
-        .chain(tails)
-        .chain([String::new()])
+    let whole = [format!("/{path}"), path.to_owned()];
+    Vec::from_iter(whole.into_iter().chain(tails).chain([String::new()])).into_iter()
 }
 
 /// A [`Baseline`] in use for one run over some files.

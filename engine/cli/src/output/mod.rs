@@ -1,13 +1,24 @@
 //! Where results and complaints go.
 
+mod guard;
+#[cfg(unix)]
+mod signals;
+#[cfg(not(unix))]
+mod signals {
+    pub fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
+    pub use self::uninterrupted as with_taker;
+}
+
 use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Read, Seek, Write};
+use std::io::{self, BufWriter, ErrorKind, IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 
+pub use self::signals::with_taker;
 use anstream::{AutoStream, ColorChoice};
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use exvm::{Error, printable};
-use same_file::Handle;
 
 /// The option `--output`.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +26,8 @@ pub struct Output {
     pub output: Option<PathBuf>,
     /// The command's `--schema` and `--rules`, so that no command has to remember to protect them.
     schemas: Vec<PathBuf>,
+    /// A long form may replace one that was written before.
+    writes_long_form: bool,
 }
 
 impl Args for Output {
@@ -46,6 +59,7 @@ impl FromArgMatches for Output {
                 .filter(|path| *path != Path::new("-"))
                 .cloned(),
             schemas: given.flatten().map(PathBuf::from).collect(),
+            writes_long_form: false,
         })
     }
 
@@ -60,7 +74,28 @@ impl Output {
     pub fn to(&self, path: &Path) -> Self {
         Self {
             output: Some(path.to_owned()),
-            schemas: self.schemas.clone(),
+            ..self.clone()
+        }
+    }
+
+    pub fn for_long_form(&self) -> Self {
+        Self {
+            writes_long_form: true,
+            ..self.clone()
+        }
+    }
+
+    /// Whether it is a terminal, under any name.
+    pub fn is_terminal(&self) -> bool {
+        match &self.output {
+            None => io::stdout().is_terminal(),
+            Some(path) => {
+                is_device(path)
+                    && File::options()
+                        .append(true)
+                        .open(path)
+                        .is_ok_and(|device| device.is_terminal())
+            }
         }
     }
 
@@ -98,24 +133,18 @@ impl Output {
         }
     }
 
-    /// Fails if the output is one of the inputs under any name, or is a model or a schema.
+    /// Fails if the output is one of the inputs under any name, or is, or is named like, a model or a schema.
     pub fn guard(&self, inputs: &[&Path]) -> Result<(), Error> {
         let Some(path) = self.output.as_deref().filter(|path| path.is_file()) else {
             return Ok(());
         };
-        let target = Handle::from_path(path).ok();
-        let is_target = |input: &Path| match input == Path::new("-") {
-            true => Handle::stdin().ok() == target,
-            // Opening a pipe would wait for its writer.
-            false => input.is_file() && Handle::from_path(input).ok() == target,
-        };
-        let mut inputs = inputs
+        let inputs = inputs
             .iter()
             .copied()
             .chain(self.schemas.iter().map(PathBuf::as_path));
-        let what = if target.is_some() && inputs.any(is_target) {
-            "an input"
-        } else if let Some(what) = possible_input(path) {
+        let what = if guard::is_among(path, inputs) {
+            "an input".to_owned()
+        } else if let Some(what) = guard::users_file(path, self.writes_long_form) {
             what
         } else {
             return Ok(());
@@ -127,25 +156,18 @@ impl Output {
     }
 }
 
-/// Imports are found only as a schema loads, so any schema but a long form of exvm's own may be an input.
-fn possible_input(path: &Path) -> Option<&'static str> {
-    let mut start = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(256).read_to_end(&mut start))
-        .ok()?;
-    let start = String::from_utf8_lossy(&start);
-    let start = start.trim_start_matches('\u{FEFF}').trim_start();
-    let is_schema = path
-        .canonicalize()
-        .ok()?
-        .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("exp"));
-    if start.starts_with("ISO-10303-21;") {
-        Some("a Part 21 file")
-    } else {
-        (is_schema && !start.is_empty() && !start.contains("written by exvm"))
-            .then_some("a schema that exvm did not write")
-    }
+/// Opening anything else to ask whether it is a terminal could wait for, or end, a pipe's reader.
+#[cfg(unix)]
+fn is_device(path: &Path) -> bool {
+    use std::os::unix::fs::FileTypeExt;
+    fs::metadata(path).is_ok_and(|metadata| metadata.file_type().is_char_device())
+}
+
+#[cfg(not(unix))]
+fn is_device(path: &Path) -> bool {
+    ["CON", "CONOUT$"]
+        .iter()
+        .any(|name| path.as_os_str().eq_ignore_ascii_case(name))
 }
 
 /// A device, a pipe, or a name for a stream that is already open, which may be a file that a shell appends to.
@@ -186,16 +208,18 @@ fn replace(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) 
     let mut spool = tempfile::tempfile_in(folder)?;
     fill(&spool, content)?;
     spool.rewind()?;
-    let mut whole = tempfile::Builder::new()
-        .prefix(".exvm-")
-        .make_in(folder, |path| File::create_new(path))?;
-    if let Some(permissions) = permissions {
-        whole.as_file().set_permissions(permissions)?;
-    }
-    io::copy(&mut spool, whole.as_file_mut())?;
-    whole.as_file().sync_data()?;
-    whole.persist(&path)?;
-    Ok(())
+    signals::uninterrupted(|| {
+        let mut whole = tempfile::Builder::new()
+            .prefix(".exvm-")
+            .make_in(folder, |path| File::create_new(path))?;
+        if let Some(permissions) = permissions {
+            whole.as_file().set_permissions(permissions)?;
+        }
+        io::copy(&mut spool, whole.as_file_mut())?;
+        whole.as_file().sync_data()?;
+        whole.persist(&path)?;
+        Ok(())
+    })
 }
 
 /// Where a link leads, even if nothing is there yet. The link itself stays.
@@ -209,6 +233,11 @@ fn followed(path: &Path) -> io::Result<PathBuf> {
         }
     }
     Err(io::Error::other("too many levels of symbolic links"))
+}
+
+pub fn warn(warning: &str) {
+    // Nothing can be done about a stream that is closed.
+    let _ = writeln!(io::stderr(), "warning: {}", printable(warning));
 }
 
 pub fn complain(error: &Error) {

@@ -1,29 +1,45 @@
-//! Names a finding by its rule and by what its instance holds, never by an id, a line or a path.
+//! Names a finding by its code and by what its instance holds, never by an id, a line, a path or a wording.
 //!
 //! Baselines store these hashes: a change to what is hashed needs a new baseline version.
 
 use std::rc::Rc;
 
-use exvm_model::{Cell, Param};
+use exvm_model::{Cause, Cell, Param, ShapeState};
 use exvm_schema::{AttributeId, Dictionary, Op, RuleId, RuleKind};
 use exvm_vm::Population;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::selection::pattern;
-use crate::{Finding, Kind, Report, Severity};
+use super::version_1;
+use crate::explain::Culprits;
+use crate::{Finding, Kind, Severity};
 
 /// How many references are followed. More tells instances apart better, but lets a far change make an old finding new.
 const DEPTH: u8 = 4;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// A finding as each version of the baseline knows it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Fingerprint {
+    pub v1: Identity,
+    pub v2: Identity,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Identity {
     pub hash: u64,
     /// For a global rule, which has one finding however many instances break it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub culprits: Vec<u64>,
 }
 
-impl Fingerprint {
+impl Identity {
+    fn new(topic: [&str; 2], instance: u64) -> Self {
+        Self {
+            hash: join(topic.into_iter().fold(0, text), instance),
+            culprits: Vec::new(),
+        }
+    }
     /// One hash that changes with the culprits.
     pub fn whole(&self) -> u64 {
         join(self.hash, in_any_order(self.culprits.iter().copied()))
@@ -47,65 +63,103 @@ fn number(value: f64) -> u64 {
     join(1, u64::from((value as f32 + 0.0).to_bits()))
 }
 
-pub(super) fn stamp(population: &Population, report: &mut Report) {
-    let mut hasher = Hasher {
-        population,
-        keys: FxHashMap::default(),
-        known: FxHashMap::default(),
-    };
-    for finding in &mut report.findings {
-        finding.fingerprint = Some(hasher.finding(finding));
-    }
-}
-
 /// A UNIQUE rule, and the positions of the parameters that it names.
 struct Key {
     rule: String,
     positions: Vec<usize>,
 }
 
-struct Hasher<'a> {
+pub(crate) struct Fingerprinter<'a> {
     population: &'a Population,
     /// By shape.
     keys: FxHashMap<u32, Rc<[Key]>>,
     known: FxHashMap<(u32, u8), u64>,
 }
 
-impl Hasher<'_> {
-    fn finding(&mut self, finding: &Finding) -> Fingerprint {
+impl<'a> Fingerprinter<'a> {
+    pub fn new(population: &'a Population) -> Self {
+        Self {
+            population,
+            keys: FxHashMap::default(),
+            known: FxHashMap::default(),
+        }
+    }
+
+    pub fn problem(&mut self, finding: &Finding, cause: &Cause) -> Fingerprint {
+        let topic = version_1::topic(cause);
+        let mut fingerprint = self.finding(finding, topic.as_deref().unwrap_or(&finding.code));
         let model = self.population.model();
-        let instance = finding.instance.and_then(|id| model.index_of(id));
-        let topic = match (&finding.rule, finding.kind) {
-            (Some(rule), _) => rule.clone(),
-            (None, Kind::Syntax | Kind::Header | Kind::Schema) => {
-                pattern(split_attribute(&finding.message).1)
-            }
-            (None, _) => split_attribute(&finding.message).0.to_ascii_lowercase(),
+        // A broken instance has no values, so its text must tell it from the next.
+        if let Some(instance) = finding.instance.and_then(|id| model.index_of(id))
+            && model.shapes()[model.shape_of(instance) as usize].state == ShapeState::Broken
+        {
+            let source = model.source(instance);
+            let pieces = source
+                .split('#')
+                .map(|piece| piece.trim_start_matches(|c: char| c.is_ascii_digit()));
+            let without_ids: String = pieces.flat_map(str::split_whitespace).collect();
+            fingerprint.v2.hash = text(fingerprint.v2.hash, &without_ids);
+        }
+        fingerprint
+    }
+
+    pub fn defect(&mut self, finding: &Finding) -> Fingerprint {
+        if finding.kind != Kind::Syntax {
+            return self.finding(finding, finding.subject.as_deref().unwrap_or(""));
+        }
+        // It is made once for a file, on whichever attribute comes first.
+        let anywhere = Finding {
+            subject: None,
+            ..finding.clone()
         };
-        let subject = match (instance, finding.kind) {
+        self.finding(&anywhere, version_1::INTEGER_FOR_REAL)
+    }
+
+    pub fn remark(&mut self, finding: &Finding, schema: &str) -> Fingerprint {
+        match &*finding.code {
+            "schema/nothing-checked" => self.finding(finding, &version_1::nothing_checked(schema)),
+            code => self.finding(finding, code),
+        }
+    }
+
+    pub fn rule(&mut self, finding: &Finding, culprits: Option<&Culprits>) -> Fingerprint {
+        let mut fingerprint = self.finding(finding, &finding.code);
+        if let Some(Culprits { explained, further }) = culprits {
+            let mut hashes = |instances: &[u32]| {
+                Vec::from_iter(instances.iter().map(|&one| self.instance(one, DEPTH)))
+            };
+            fingerprint.v1.culprits = hashes(explained);
+            fingerprint.v2.culprits = [hashes(explained), hashes(further)].concat();
+        }
+        fingerprint
+    }
+
+    /// `topic` is what version 1 has in place of the code and the subject.
+    fn finding(&mut self, finding: &Finding, topic: &str) -> Fingerprint {
+        let model = self.population.model();
+        let instance = match (
+            finding.instance.and_then(|id| model.index_of(id)),
+            finding.kind,
+        ) {
             (None, _) => 0,
             // Such a warning is made once, on whichever instance comes first.
             (_, Kind::Syntax) if finding.severity == Severity::Warning => 0,
             // Which of the holders is the repeat depends on their order; the key does not.
             (Some(instance), Kind::Unique) => {
                 let keys = self.keys(instance);
-                let key = keys.iter().find(|key| key.rule == topic);
+                let key = keys.iter().find(|key| key.rule == finding.code);
                 key.and_then(|key| self.key(instance, key, DEPTH))
                     .unwrap_or(0)
             }
             (Some(instance), _) => self.instance(instance, DEPTH),
         };
-        let mut fingerprint = Fingerprint {
-            hash: join(text(text(0, finding.kind.as_str()), &topic), subject),
-            culprits: Vec::new(),
-        };
-        if finding.kind == Kind::Global {
-            let culprits = finding.culprits.iter().filter_map(|&id| model.index_of(id));
-            fingerprint.culprits = culprits
-                .map(|culprit| self.instance(culprit, DEPTH))
-                .collect();
+        Fingerprint {
+            v1: Identity::new([finding.kind.as_str(), topic], instance),
+            v2: Identity::new(
+                [&finding.code, finding.subject.as_deref().unwrap_or("")],
+                instance,
+            ),
         }
-        fingerprint
     }
 
     /// Its entities, and its UNIQUE keys if it has any, else all its values.
@@ -165,9 +219,11 @@ impl Hasher<'_> {
                 }
             }
             Param::Unset | Param::Derived => join(7, 0),
-            Param::Reference(_) | Param::Dangling(_) | Param::External | Param::Invalid => {
-                join(8, 0)
-            }
+            Param::Reference(_)
+            | Param::Dangling(_)
+            | Param::External
+            | Param::Constant(_)
+            | Param::Invalid => join(8, 0),
         }
     }
 
@@ -198,16 +254,6 @@ impl Hasher<'_> {
                 keys.collect()
             });
         keys.clone()
-    }
-}
-
-/// The `entity.attribute` that a message starts with, if any, and the rest of it.
-fn split_attribute(message: &str) -> (&str, &str) {
-    match message.split_once(": ") {
-        Some((place, rest)) if place.contains('.') && !place.contains(' ') => {
-            (place.split('[').next().unwrap_or(place), rest)
-        }
-        _ => ("", message),
     }
 }
 
