@@ -32,6 +32,13 @@ pub fn is_model_name(path: &Path) -> bool {
         || (has(path, &ARCHIVES) && has(&path.with_extension(""), &PLAIN))
 }
 
+/// Models in formats that exvm does not read.
+pub fn is_foreign_model_name(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    let known = ["ifcxml", "ifcjson", "stpx", "stpxz", "igs", "iges"];
+    known.iter().any(|one| extension.eq_ignore_ascii_case(one))
+}
+
 pub fn is_schema_name(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default();
     extension.eq_ignore_ascii_case("exp") || extension.eq_ignore_ascii_case("express")

@@ -25,6 +25,8 @@ pub fn recognise_input(start: &[u8]) -> Option<&'static str> {
     let lines = Vec::from_iter(lines.map(|line| line.replace([' ', '\t'], "")));
     if is_model(&lines) {
         Some("a Part 21 file")
+    } else if is_xml_model(&text) {
+        Some("a model in XML")
     } else if exvm_syntax::is_express(&text)
         || lines.iter().any(|line| line.starts_with("END_SCHEMA;"))
     {
@@ -34,10 +36,24 @@ pub fn recognise_input(start: &[u8]) -> Option<&'static str> {
     }
 }
 
+/// ifcXML and STEP XML name their standard in the tag of their root.
+fn is_xml_model(text: &str) -> bool {
+    let mut tags = text.split('<').skip(1);
+    let root = tags.find(|tag| !tag.starts_with(['?', '!']));
+    let names_standard = |tag: &str| tag.contains("IFC") || tag.contains("10303");
+    let is_ours = |tag: &str| {
+        ["TESTSUITE", "HTML", "SVG"]
+            .iter()
+            .any(|own| tag.starts_with(own))
+    };
+    text.trim_start().starts_with('<')
+        && root.is_some_and(|tag| names_standard(tag) && !is_ours(tag))
+}
+
 /// A report quotes keywords and instances too, but never lets them start its lines in such numbers.
 fn is_model(lines: &[String]) -> bool {
     const OPENINGS: [&str; 7] = [
-        "ISO-10303-21",
+        "ISO-10303-21;",
         "HEADER;",
         "FILE_DESCRIPTION(",
         "FILE_SCHEMA(",
@@ -53,7 +69,7 @@ fn is_model(lines: &[String]) -> bool {
     };
     lines
         .iter()
-        .any(|line| OPENINGS.iter().any(|word| line.starts_with(word)))
+        .any(|line| line == "ISO-10303-21" || OPENINGS.iter().any(|word| line.starts_with(word)))
         || ["ISO-10303-21;HEADER;", "*/ISO-10303-21;"]
             .iter()
             .any(|words| lines.concat().contains(words))

@@ -11,6 +11,8 @@ use crate::strings::unescape;
 pub(crate) const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
 /// Detection is slow, and settles long before this many bytes.
 const SAMPLE_BYTES: usize = 64 << 10;
+/// With this many bytes above 127, detection is trusted.
+const ENOUGH_HIGH_BYTES: usize = 12;
 
 /// Decodes a schema or script. A byte order mark wins over `encoding`, which wins over detection.
 ///
@@ -116,20 +118,43 @@ fn guess_for_strings(strings: &[Cow<[u8]>]) -> &'static Encoding {
         let is_valid = |string: &[u8]| {
             let text = encoding.decode_without_bom_handling_and_without_replacement(string);
             let is_private = |c| matches!(c, '\u{E000}'..='\u{F8FF}');
-            text.is_some_and(|text| !text.contains(is_private) && unescape(&text, drop).is_ok())
+            let is_misread = |text: &str| {
+                text.contains(is_private)
+                    || (encoding != guessed && has_ideograph_in_latin_word(text))
+            };
+            text.is_some_and(|text| !is_misread(&text) && unescape(&text, drop).is_ok())
         };
         strings.iter().filter(|string| !is_valid(string)).count()
     };
     let has_backslash_after_high_byte = |string: &Cow<[u8]>| {
         (string.windows(2)).any(|pair| !pair[0].is_ascii() && pair[1] == b'\\')
     };
-    if !strings.iter().any(has_backslash_after_high_byte) {
+    let (doubtful, clear): (Vec<_>, Vec<_>) = strings
+        .iter()
+        .partition(|string| has_backslash_after_high_byte(string));
+    if doubtful.is_empty() {
         return guessed;
+    }
+    let high_bytes = clear
+        .iter()
+        .flat_map(|string| string.iter())
+        .filter(|byte| !byte.is_ascii());
+    if high_bytes.count() >= ENOUGH_HIGH_BYTES {
+        return guess(clear.into_iter());
     }
     let candidates = [guessed, SHIFT_JIS, BIG5, GBK].into_iter();
     candidates
         .min_by_key(|&encoding| invalid(encoding))
         .unwrap_or(guessed)
+}
+
+/// An accented letter and the byte after it read as one ideograph, in the middle of their word.
+fn has_ideograph_in_latin_word(text: &str) -> bool {
+    let pairs = text.chars().zip(text.chars().skip(1));
+    pairs
+        .into_iter()
+        .any(|(before, own)| before.is_ascii_alphabetic() && !own.is_ascii())
+        && text.chars().any(|letter| letter.is_ascii_lowercase())
 }
 
 /// Whether a few kinds of high byte stand alone in ASCII, as in `90°` or `Ø10`. That is too little

@@ -7,7 +7,7 @@ use std::path::Path;
 use exvm::{Library, recognise_input};
 use same_file::Handle;
 
-use crate::inputs::{is_model_name, is_schema_name};
+use crate::inputs::{is_foreign_model_name, is_model_name, is_schema_name};
 
 /// Room for a long comment before the first keyword.
 const SNIFFED_BYTES: u64 = 1 << 20;
@@ -44,7 +44,7 @@ pub(super) fn users_file(path: &Path, writes_long_form: bool) -> Option<String> 
         || is_among(path, catalogue.as_ref().map(Path::new))
     {
         "a file of the schema library"
-    } else if is_named(is_model_name) {
+    } else if is_named(is_model_name) || is_named(is_foreign_model_name) {
         "named like a model"
     } else if writes_long_form && (is_long_form || start.is_empty()) {
         return None;

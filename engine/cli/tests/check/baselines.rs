@@ -227,6 +227,36 @@ fn a_rule_that_stops_at_its_first_culprit_excuses_no_later_one() {
 }
 
 #[test]
+fn a_rule_that_matches_two_extents_excuses_no_new_mismatch() {
+    let spots = "#1=SPOT(1.,0.);#2=SPOT(2.,0.);#3=SPOT(3.,0.);#4=PARCEL('a',#1,1.);";
+    let folder = Folder::with("a.stp", &format!("{spots}#5=PARCEL('b',#3,1.);"));
+    folder.write(
+        "pack.exp",
+        "RULE r FOR (spot, parcel); LOCAL used : SET OF spot := []; END_LOCAL;
+           REPEAT i := 1 TO SIZEOF(parcel); used := used + parcel[i].place; END_REPEAT;
+         WHERE wr1 : SIZEOF(spot) = SIZEOF(used); END_RULE;",
+    );
+    let first = folder.check("a.stp --rules pack.exp --write-baseline known.json");
+    assert!(
+        first.out.contains("#2 (spot) alone") && !first.out.contains("#3 (spot) alone"),
+        "{}",
+        first.out
+    );
+    for (rest, code) in [
+        (
+            "#5=PARCEL('b',#3,1.);#6=SPOT(6.,0.);#7=PARCEL('c',#6,1.);",
+            0,
+        ),
+        ("#5=PARCEL('b',#3,1.);#6=SPOT(6.,0.);", 1),
+        ("", 1),
+    ] {
+        folder.model("a.stp", &format!("{spots}{rest}"));
+        let outcome = folder.check("a.stp --rules pack.exp --baseline known.json");
+        assert_eq!(outcome.code, code, "{rest}");
+    }
+}
+
+#[test]
 fn a_rule_on_pairs_excuses_no_new_pair() {
     let folder = Folder::with("a.stp", "#1=SPOT(1.,0.);#2=SPOT(1.,0.);#3=SPOT(2.,0.);");
     folder.write(
@@ -237,7 +267,7 @@ fn a_rule_on_pairs_excuses_no_new_pair() {
            RETURN (TRUE); END_FUNCTION;",
     );
     folder.check("a.stp --rules pack.exp --write-baseline known.json");
-    for (fourth, code) in [("3.", 0), ("2.", 1)] {
+    for (fourth, code) in [("3.", 0), ("2.", 1), ("1.", 1)] {
         folder.model(
             "a.stp",
             &format!("#1=SPOT(1.,0.);#2=SPOT(1.,0.);#3=SPOT(2.,0.);#4=SPOT({fourth},0.);"),

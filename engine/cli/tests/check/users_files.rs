@@ -21,7 +21,12 @@ fn exvm(folder: &Folder, arguments: &str) -> Outcome {
 fn what_is_or_is_named_like_a_model_or_a_schema_is_kept() {
     let (folder, model) = (Folder::with("a.stp", BAD), part21(GOOD));
     let schema = "(* A remark. *)\nSCHEMA other;\nEND_SCHEMA;";
-    let files: [(&str, Vec<u8>); 14] = [
+    let files: [(&str, Vec<u8>); 16] = [
+        ("b.ifcXML", b"anything".into()),
+        (
+            "b.xml",
+            b"<?xml version='1.0'?>\n<ifcXML xmlns='x'></ifcXML>".into(),
+        ),
         ("b.stpZ", b"anything".into()),
         ("B.IFC", Vec::new()),
         ("b.step.gz", b"anything".into()),
@@ -78,6 +83,15 @@ fn each_command_replaces_what_it_wrote() {
             let outcome = exvm(&folder, &format!("{command} -o out-{index}"));
             assert!(outcome.code < 2, "{command}: {}", outcome.err);
         }
+    }
+}
+
+#[test]
+fn a_report_on_a_file_named_after_the_standard_is_no_model() {
+    let folder = Folder::with("ISO-10303-21.stp", BAD);
+    for format in ["text", "text", "junit", "junit"] {
+        let outcome = folder.check(&format!("ISO-10303-21.stp --format {format} -o out"));
+        assert_eq!(outcome.code, 1, "{}", outcome.err);
     }
 }
 

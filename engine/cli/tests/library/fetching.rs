@@ -274,17 +274,26 @@ fn a_busy_server_is_asked_again() {
 }
 
 #[test]
-fn a_gzip_encoded_reply_is_unpacked() {
-    use std::io::Write;
-    let server = Server::new(|_| {
-        let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-        packer.write_all(SHOP.as_bytes()).unwrap();
-        let body = packer.finish().unwrap();
-        let head = format!(
-            "HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: {}\r\n\r\n",
-            body.len()
-        );
-        [head.into_bytes(), body].concat()
-    });
-    user_of(&server).succeed(&["schema", "fetch", "shop1"]);
+fn a_packed_reply_is_unpacked() {
+    use flate2::Compression;
+    use flate2::read::{GzEncoder, ZlibEncoder};
+    use std::io::Read;
+    for encoding in ["gzip", "GZIP", "x-gzip", "deflate"] {
+        let server = Server::new(move |_| {
+            let mut body = Vec::new();
+            match encoding {
+                "deflate" => {
+                    ZlibEncoder::new(SHOP.as_bytes(), Compression::fast()).read_to_end(&mut body)
+                }
+                _ => GzEncoder::new(SHOP.as_bytes(), Compression::fast()).read_to_end(&mut body),
+            }
+            .unwrap();
+            let head = format!(
+                "HTTP/1.1 200 OK\r\nContent-Encoding: {encoding}\r\nContent-Length: {}\r\n\r\n",
+                body.len()
+            );
+            [head.into_bytes(), body].concat()
+        });
+        user_of(&server).succeed(&["schema", "fetch", "shop1"]);
+    }
 }

@@ -102,7 +102,7 @@ impl<'p> Inquiry<'p> {
             )
         {
             let reason = self.about(goal, goal.expr, |this| {
-                let operand = this.label(&goal.frame, &left.args[0]);
+                let operand = this.sources.text(goal.frame.site(&left.args[0]));
                 format!("NOT applies to {operand} alone, which is no logical value; the rule needs brackets, as in NOT ({operand} …)")
             });
             return Some(reason.into());

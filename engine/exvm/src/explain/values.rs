@@ -167,7 +167,11 @@ impl<'p> Inquiry<'p> {
                 None => printable(name).to_ascii_lowercase(),
             }
         };
-        names.iter().filter_map(Value::text).map(spelling).collect()
+        let texts = names.iter().filter_map(Value::text);
+        texts
+            .map(spelling)
+            .filter(|name| !name.is_empty())
+            .collect()
     }
 
     /// `, where a is 1 and b is 2`: the values from which `operands` are computed.

@@ -76,6 +76,11 @@ fn known<'a>(
     }
 }
 
+/// Whether the part of `expr` at `span` is written out, and is no parameter.
+fn is_literal(expr: &Expr, span: Span) -> bool {
+    expr.any(&mut |node| node.span == span && matches!(node.op, Op::Literal(_)))
+}
+
 /// Comparisons of an enumeration with a string, or with an item that it lacks.
 pub(super) fn comparisons(
     dictionary: &Dictionary,
@@ -93,7 +98,7 @@ pub(super) fn comparisons(
         let names = || items.iter().map(|&item| dictionary.name(item));
         for (value, span) in values {
             let (written, message) = match value {
-                Known::String(text) if parameters.is_empty() || matches!(other.op, Op::Literal(_) | Op::Aggregate) => (
+                Known::String(text) if is_literal(other, span) => (
                     text.trim_matches('.'),
                     "an enumeration never equals a string: write its item without quotes".to_owned(),
                 ),

@@ -109,6 +109,25 @@ fn legacy_encodings_are_detected_and_named() {
 }
 
 #[test]
+fn a_stray_backslash_after_an_accent_does_not_change_the_encoding() {
+    for (encoding, good, bad) in [
+        (encoding_rs::WINDOWS_1252, "Außenwand", "Maß\\Zahl"),
+        (encoding_rs::WINDOWS_1252, "Fenêtre", "Café\\Bar"),
+        (
+            encoding_rs::WINDOWS_1251,
+            "Наружная стена здания",
+            "Путь\\Файл",
+        ),
+    ] {
+        let model = model(encoding.encode(&format!("#1=A('{good}');#2=A('{bad}');")).0);
+        assert_eq!(
+            instances(&model),
+            [format!("#1=A(<{good}>)"), "#2=A(invalid)".to_owned()]
+        );
+    }
+}
+
+#[test]
 fn a_chosen_encoding_overrules_detection() {
     let with = |label: &str| {
         let options = ReadOptions {

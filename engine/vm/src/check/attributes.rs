@@ -167,7 +167,7 @@ pub(super) struct Validator<'m, 'p> {
     integer_for_real: bool,
     /// The attribute was first declared with a SELECT, so values carry their type's name even
     /// where a redeclaration has narrowed it.
-    wrapped: bool,
+    pub wrapped: bool,
 }
 
 impl<'m, 'p> Validator<'m, 'p> {

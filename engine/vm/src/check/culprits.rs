@@ -6,7 +6,7 @@
 use std::rc::Rc;
 
 use exvm_schema::{AggregateKind, Logical, RoutineId};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::machine::Loaded;
 use crate::{Machine, Population, Settings, Value};
@@ -26,6 +26,7 @@ pub struct CulpritSearch<'p> {
     /// How many parameters come before the extents.
     first_extent: usize,
     extents: Vec<Extent>,
+    partners: FxHashMap<u32, Vec<u32>>,
     steps_left: u64,
 }
 
@@ -35,6 +36,33 @@ struct Extent {
     whole: Value,
     /// A trial cuts it down to the instances on trial. Otherwise it stays whole.
     is_suspect: bool,
+}
+
+impl Extent {
+    fn has(&self, instance: u32) -> bool {
+        self.members.binary_search(&instance).is_ok()
+    }
+}
+
+/// For each member, the members of other extents that it refers to or that refer to it.
+fn partners(population: &Population, extents: &[Extent]) -> FxHashMap<u32, Vec<u32>> {
+    let mut partners: FxHashMap<u32, Vec<u32>> = FxHashMap::default();
+    for own in extents {
+        for &used in &own.members {
+            for user in population
+                .model()
+                .users(used)
+                .iter()
+                .map(|usage| usage.user)
+            {
+                if !own.has(user) && extents.iter().any(|other| other.has(user)) {
+                    partners.entry(used).or_default().push(user);
+                    partners.entry(user).or_default().push(used);
+                }
+            }
+        }
+    }
+    partners
 }
 
 fn set_of(instances: impl Iterator<Item = u32>) -> Value {
@@ -55,11 +83,13 @@ impl<'p> CulpritSearch<'p> {
                 is_suspect: true,
             }
         });
+        let extents = Vec::from_iter(extents);
         Self {
             code: machine.compile(&routine),
             machine,
             first_extent: declared.variables.len(),
-            extents: extents.collect(),
+            partners: partners(population, &extents),
+            extents,
             steps_left: BASE_STEPS + STEPS_PER_INSTANCE * population.model().len() as u64,
         }
     }
@@ -80,7 +110,7 @@ impl<'p> CulpritSearch<'p> {
     pub fn further_culprits(&mut self, known: &[u32]) -> Vec<u32> {
         let everyone = self.suspects();
         let mut found = Vec::new();
-        match self.search(&without(&everyone, known), &mut found) {
+        match self.search(&without(&everyone, known), known, &mut found) {
             Ok(()) => found.sort_unstable(),
             Err(Stopped) => found = everyone,
         }
@@ -88,9 +118,19 @@ impl<'p> CulpritSearch<'p> {
         without(&found, known)
     }
 
-    fn search(&mut self, others: &[u32], found: &mut Vec<u32>) -> Result<(), Stopped> {
-        // With several extents, one known culprit may be all that the others need to break the rule.
-        if self.inhabited().len() < 2 && !self.is_false(others)? {
+    fn search(
+        &mut self,
+        others: &[u32],
+        known: &[u32],
+        found: &mut Vec<u32>,
+    ) -> Result<(), Stopped> {
+        // One known culprit may be all that the others need to break the rule.
+        let mut rest = others.to_vec();
+        for &culprit in known {
+            rest.extend((!self.is_false(&[culprit])?).then_some(culprit));
+        }
+        rest.sort_unstable();
+        if self.inhabited().len() < 2 && !self.is_false(&rest)? {
             return Ok(());
         }
         // It wants at least one instance, so a part that is not FALSE clears nobody else.
@@ -169,11 +209,30 @@ impl<'p> CulpritSearch<'p> {
         Ok(())
     }
 
+    /// A rule may demand that two extents match, so an instance goes on trial with those of other
+    /// suspect extents that it refers to, or that refer to it.
+    fn with_partners(&self, instances: &[u32]) -> Vec<u32> {
+        let is_suspect = |instance: &u32| {
+            self.extents
+                .iter()
+                .any(|extent| extent.is_suspect && extent.has(*instance))
+        };
+        let partners = instances
+            .iter()
+            .filter_map(|instance| self.partners.get(instance));
+        let mut all = Vec::from_iter(partners.flatten().copied().filter(is_suspect));
+        all.extend(instances);
+        all.sort_unstable();
+        all.dedup();
+        all
+    }
+
     /// Runs the rule with only `instances` in the suspect extents.
     fn is_false(&mut self, instances: &[u32]) -> Result<bool, Stopped> {
+        let instances = &self.with_partners(instances);
         let mut arguments = vec![Value::Unset; self.first_extent];
         arguments.extend(self.extents.iter().map(|extent| {
-            let is_member = |instance: &u32| extent.members.binary_search(instance).is_ok();
+            let is_member = |instance: &u32| extent.has(*instance);
             match extent.is_suspect && !extent.members.is_empty() {
                 true => set_of(instances.iter().copied().filter(is_member)),
                 false => extent.whole.clone(),

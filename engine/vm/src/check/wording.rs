@@ -32,7 +32,7 @@ impl Validator<'_, '_> {
                 " (one of {})",
                 some_of(names).to_ascii_uppercase()
             );
-        } else if matches!(found, Param::Typed(..)) {
+        } else if matches!(found, Param::Typed(..)) && !self.wrapped {
             advice = "; only a value in a SELECT is written inside the name of its type";
         } else if let Type::Defined(defined) = dictionary[ty]
             && let Some(Underlying::Type(base)) = dictionary

@@ -4,6 +4,7 @@ use std::io::Read;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use ureq::Body;
 use ureq::http::{Response, Uri};
 use ureq::tls::{RootCerts, TlsConfig};
@@ -76,13 +77,19 @@ fn request(url: &Uri, deadline: Instant) -> Result<Response<Body>, String> {
     })
 }
 
-/// The limit holds for what a gzip-encoded reply unpacks to.
+/// The limit holds for what a packed reply unpacks to.
 fn body(response: Response<Body>) -> Result<Vec<u8>, String> {
-    let (mut reader, mut bytes) = (
-        response.into_body().into_reader().take(MAX_BYTES + 1),
-        Vec::new(),
-    );
+    let encoding = response.headers().get("content-encoding");
+    let encoding = encoding.map(|name| name.as_bytes().trim_ascii().to_ascii_lowercase());
+    let packed = response.into_body().into_reader();
+    let reader: Box<dyn Read> = match encoding.as_deref() {
+        Some(b"gzip" | b"x-gzip") => Box::new(MultiGzDecoder::new(packed)),
+        Some(b"deflate") => Box::new(ZlibDecoder::new(packed)),
+        _ => Box::new(packed),
+    };
+    let mut bytes = Vec::new();
     reader
+        .take(MAX_BYTES + 1)
         .read_to_end(&mut bytes)
         .map_err(|error| error.to_string())?;
     match bytes.len() as u64 > MAX_BYTES {
