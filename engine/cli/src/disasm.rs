@@ -14,6 +14,10 @@ pub struct Arguments {
     subject: OsString,
     /// A function, an entity, a type, a global rule or a rule id [default: everything]
     name: Option<String>,
+    /// Show the intermediate code after this pass, in place of bytecode: lower, normalise, fuse, early-exit,
+    /// order, paths, gather, sources, join, constants or share
+    #[arg(long, value_name = "PASS", conflicts_with = "no_optimize")]
+    after: Option<String>,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -22,7 +26,11 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<u8, Error> {
     let schema = arguments.common.load_subject(&arguments.subject)?;
-    let listing = schema.disassemble(arguments.name.as_deref(), &arguments.common.options())?;
+    let (name, options) = (arguments.name.as_deref(), arguments.common.options());
+    let listing = match &arguments.after {
+        Some(pass) => schema.disassemble_after(name, pass, &options)?,
+        None => schema.disassemble(name, &options)?,
+    };
     arguments
         .output
         .write(&[Path::new(&arguments.subject)], |out| {

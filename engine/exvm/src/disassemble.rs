@@ -1,3 +1,4 @@
+use exvm_ir::Pass;
 use exvm_schema::*;
 
 use crate::{Error, Options, Schema, threads};
@@ -6,14 +7,43 @@ impl Schema {
     /// The bytecode of one function, entity, type or rule (by name or rule id), or of all of them.
     /// It is for reading: its form may change in any release.
     pub fn disassemble(&self, name: Option<&str>, options: &Options) -> Result<String, Error> {
+        self.listing(name, options, |routine| {
+            self.program.disassemble(routine, options.optimize)
+        })
+    }
+
+    /// As [`disassemble`](Self::disassemble), the intermediate code after the pass with this name.
+    #[doc(hidden)]
+    pub fn disassemble_after(
+        &self,
+        name: Option<&str>,
+        pass: &str,
+        options: &Options,
+    ) -> Result<String, Error> {
+        let Some(&pass) = Pass::ALL.iter().find(|it| it.name() == pass) else {
+            let names = Vec::from_iter(Pass::ALL.iter().map(|it| it.name())).join(", ");
+            return Err(Error::Usage(format!(
+                "no pass is named `{pass}`; the passes are {names}"
+            )));
+        };
+        self.listing(name, options, |routine| self.program.ir_text(routine, pass))
+    }
+
+    fn listing(
+        &self,
+        name: Option<&str>,
+        options: &Options,
+        text: impl Fn(RoutineId) -> String + Send,
+    ) -> Result<String, Error> {
         let routines = match name {
             Some(name) => routines_named(self.dictionary(), name)?,
             None => (0..self.dictionary().routines.len())
                 .map(RoutineId::at)
                 .collect(),
         };
-        let listing = |&routine: &RoutineId| self.program.disassemble(routine, options.optimize);
-        threads::run(options, || Ok(routines.iter().map(listing).collect()))
+        threads::run(options, move || {
+            Ok(routines.into_iter().map(text).collect())
+        })
     }
 }
 

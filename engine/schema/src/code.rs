@@ -408,6 +408,18 @@ impl Expr {
         }
     }
 
+    /// The operands of a chain of one operator, from left to right.
+    pub fn chained(&self, operator: BinaryOp) -> Vec<&Expr> {
+        let (mut operands, mut pending) = (Vec::new(), vec![self]);
+        while let Some(expr) = pending.pop() {
+            match expr.binary(operator) {
+                Some((left, right)) => pending.extend([right, left]),
+                None => operands.push(expr),
+            }
+        }
+        operands
+    }
+
     /// The variable that a place is part of.
     pub fn place_root(&self) -> Option<VariableId> {
         match self.op {

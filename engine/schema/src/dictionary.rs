@@ -398,6 +398,11 @@ impl Dictionary {
         std::iter::successors(Some(self.base(ty)), inner).take(64)
     }
 
+    /// Whether it is GENERIC with a label, and so the same type wherever its algorithm has that label.
+    pub fn is_labelled(&self, ty: Static) -> bool {
+        ty.nesting == 0 && ty.base != TypeId::GENERIC && self[ty.base] == Type::Generic
+    }
+
     /// The type of the members of an aggregate; unknown for anything else.
     pub fn element_of(&self, ty: Static) -> Static {
         match (ty.nesting, self.base(ty.base)) {

@@ -397,6 +397,19 @@ pub enum UnaryOp {
     Not,
 }
 
+impl BinaryOp {
+    /// Whether it compares its operands, or looks for one in the other.
+    pub fn is_comparison(self) -> bool {
+        use BinaryOp::{
+            Equal, Greater, GreaterEqual, In, Less, LessEqual, NotEqual, NotSame, Same,
+        };
+        matches!(
+            self,
+            Equal | NotEqual | Less | LessEqual | Greater | GreaterEqual | Same | NotSame | In
+        )
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BinaryOp {
     Power,

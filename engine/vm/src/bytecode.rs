@@ -1,8 +1,12 @@
 //! The instruction set. A frame's registers are its variables, then temporaries.
 
-use exvm_schema::*;
+use std::sync::Arc;
+
+use exvm_ir::{AttributeSite, Constant, Constructor, KeyBy, Kinds, Memo, RoleFilter, Side, Truths};
+use exvm_schema::{BinaryOp, Builtin, Dictionary, EntityId, Role, TypeId, UnaryOp};
 use smallvec::SmallVec;
 
+use crate::layout::type_bit;
 use crate::program::Unit;
 
 /// A register of the frame, or a constant of the code.
@@ -29,38 +33,17 @@ impl From<Reg> for Operand {
     }
 }
 
-impl From<VariableId> for Reg {
-    fn from(variable: VariableId) -> Self {
-        Self(variable.0)
-    }
-}
-
 /// The position of an instruction.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Label(pub u32);
 
-/// A set of the three truth values.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct When(pub u8);
-
-impl When {
-    pub const FALSE: Self = Self(1);
-    pub const TRUE: Self = Self(4);
-    pub const NOT_TRUE: Self = Self(3);
-
-    #[inline]
-    pub fn has(self, value: Logical) -> bool {
-        self.0 >> value as u8 & 1 != 0
-    }
-
-    pub fn complement(self) -> Self {
-        Self(self.0 ^ 7)
-    }
-
-    /// The values whose NOT is in this set.
-    pub fn mirrored(self) -> Self {
-        Self(self.0 & 2 | self.0 >> 2 | (self.0 & 1) << 2)
-    }
+/// What a loop over members makes of those that it keeps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Collect {
+    /// An aggregate of the source's kind, or `?` if that is no aggregate.
+    Query,
+    List,
+    Count,
 }
 
 /// Fields named `site` index a table of the [`Code`].
@@ -126,13 +109,14 @@ pub(crate) enum Instruction {
     },
     /// Its operands are in the three registers from `first` on.
     Interval {
-        low_inclusive: bool,
-        high_inclusive: bool,
+        inclusive: [bool; 2],
         to: Reg,
         first: Reg,
     },
     Builtin {
         function: Builtin,
+        /// The code belongs to the governing schema, and not to a pack or a query.
+        hosted: bool,
         to: Reg,
         first: Operand,
         second: Operand,
@@ -150,12 +134,7 @@ pub(crate) enum Instruction {
         value: Operand,
         site: u32,
     },
-    /// Whether the value has the one type of the site.
-    IsA {
-        to: Reg,
-        value: Operand,
-        site: u32,
-    },
+
     /// How many of the site's types the value has.
     CountTypes {
         to: Reg,
@@ -199,6 +178,14 @@ pub(crate) enum Instruction {
         first: Reg,
         count: u32,
     },
+    AsMember {
+        to: Reg,
+        value: Operand,
+    },
+    Reversed {
+        to: Reg,
+        value: Operand,
+    },
     Push {
         to: Reg,
         value: Operand,
@@ -206,10 +193,16 @@ pub(crate) enum Instruction {
     },
 
     /// Gives the value the declared type of the place that it is stored in.
-    Adopt {
-        keep_tag: bool,
+    Convert {
+        is_parameter: bool,
         value: Reg,
         ty: TypeId,
+    },
+    ToReal {
+        value: Reg,
+    },
+    ToInteger {
+        value: Reg,
     },
     /// Gives the ARRAYs `depth` levels down the bounds in the two registers from `bounds` on.
     Rebound {
@@ -261,21 +254,40 @@ pub(crate) enum Instruction {
         target: Label,
     },
     JumpIf {
-        when: When,
+        when: Truths,
         value: Operand,
         target: Label,
     },
     JumpCompare {
         op: BinaryOp,
-        when: When,
+        when: Truths,
         left: Operand,
         right: Operand,
         target: Label,
     },
     JumpIsA {
-        when: When,
+        holds: bool,
         value: Operand,
         site: u32,
+        target: Label,
+    },
+    JumpIs {
+        holds: bool,
+        kinds: Kinds,
+        value: Operand,
+        target: Label,
+    },
+    JumpHasMembers {
+        holds: bool,
+        value: Operand,
+        target: Label,
+    },
+    /// Marks a shared value as not yet evaluated.
+    Reset {
+        to: Reg,
+    },
+    JumpIfReady {
+        value: Reg,
         target: Label,
     },
     /// A jump backwards, which costs a step.
@@ -291,9 +303,8 @@ pub(crate) enum Instruction {
         variable: Reg,
         body: Label,
     },
-    /// With `counting`, the result is the number of members kept.
     QueryStart {
-        counting: bool,
+        collect: Collect,
         state: Reg,
         exit: Label,
     },
@@ -313,49 +324,64 @@ pub(crate) enum Instruction {
         exit: Label,
     },
 
-    /// Jumps if a member of the same types has failed the condition before.
-    SkipRejected {
-        variable: Reg,
-        site: u32,
-        target: Label,
+    // See the operations of the IR that have these names.
+    Samples {
+        to: Reg,
+        source: Operand,
     },
-    NoteRejected {
-        variable: Reg,
-        site: u32,
+    Alike {
+        to: Reg,
+        source: Operand,
+        samples: Operand,
+    },
+    Hash {
+        by_value: bool,
+        side: Side,
+        to: Reg,
+        seed: Operand,
+        value: Operand,
+    },
+    /// Files the current member under its hashes.
+    File {
+        state: Reg,
+        hashes: Operand,
+    },
+    FinishIndex {
+        to: Reg,
+        entries: Reg,
+        source: Operand,
+    },
+    /// Its operands are in the three registers from `first` on.
+    Lookup {
+        to: Reg,
+        first: Reg,
+    },
+    /// Its operands are in the four registers from `first` on.
+    Positions {
+        offset: i8,
+        to: Reg,
+        first: Reg,
     },
 
-    /// A join is known by the position of this instruction, `start` in the others.
-    /// Jumps to `scan` if the source in `state` is not worth an index, or to `probe` if it has one.
-    JoinStart {
-        state: Reg,
-        scan: Label,
-        probe: Label,
+    /// Until `TryEnd`, a fault makes the code go on at `handler`.
+    TryStart {
+        handler: Label,
     },
-    /// Files the current member under `key`, or with `spread` under each member of `key`.
-    JoinAdd {
-        spread: bool,
-        by_value: bool,
-        state: Reg,
-        key: Operand,
-        start: Label,
+    TryEnd,
+    NoteTested {
+        value: Operand,
     },
-    JoinFinish {
-        start: Label,
+    CheckApart {
+        value: Operand,
+        other: Operand,
     },
-    JoinProbe {
-        spread: bool,
-        by_value: bool,
-        key: Operand,
+    CheckUntested {
+        value: Operand,
+        helper: u32,
     },
-    /// Narrows the source to the members that the probes found.
-    JoinNarrow {
-        state: Reg,
-        start: Label,
-    },
-    /// Narrows the source to the members of `candidates`, unless that is `?`.
-    Restrict {
-        state: Reg,
-        candidates: Operand,
+    CheckInstances {
+        one: bool,
+        value: Operand,
     },
 
     /// The arguments lie from `first` on, and become the callee's first registers.
@@ -364,9 +390,18 @@ pub(crate) enum Instruction {
         first: Reg,
         unit: Unit,
     },
+    /// With `needs_key`, it is a fault if the call cannot be remembered.
+    CallHelper {
+        needs_key: bool,
+        to: Reg,
+        first: Reg,
+        helper: u32,
+    },
     Return {
         value: Operand,
     },
+    /// It is taken out before the code runs.
+    Nothing,
     /// Tells an observer that the statement with this number is about to run.
     Trace {
         statement: u32,
@@ -374,22 +409,6 @@ pub(crate) enum Instruction {
 }
 
 const _: () = assert!(size_of::<Instruction>() == 16);
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Constant {
-    Literal(Literal),
-    Aggregate(Vec<Constant>),
-    EmptySet,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct AttributeSite {
-    pub key: AttributeKey,
-    /// The entity of a `\group` before the attribute.
-    pub group: Option<EntityId>,
-    /// Reads the parameter as it is in the file, without computed bounds.
-    pub raw: bool,
-}
 
 /// One string tested against TYPEOF.
 #[derive(Clone, Debug)]
@@ -399,81 +418,83 @@ pub(crate) struct TypeName {
     pub bits: SmallVec<[usize; 1]>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum RoleFilter {
-    Every,
-    Only(Role),
-    /// The string names no role.
-    Nothing,
-}
-
-/// Entity constructors joined by `||`.
-#[derive(Clone, Debug)]
-pub(crate) struct ConstructSite {
-    pub entities: Vec<EntityId>,
-    /// What each argument gives.
-    pub attributes: Vec<AttributeId>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Memo {
-    #[default]
-    Never,
-    /// If the call was costly, and its result has no constructed instance, whose identity would show.
-    WhenCostly,
-    /// A DERIVE, plain or optimised: it must give the same constructed instance each time.
-    Derive {
-        when_costly: bool,
-    },
-    Always,
-}
-
 #[derive(Debug, Default)]
 pub(crate) struct Code {
+    /// What a helper is for; empty for the routine itself.
+    pub purpose: &'static str,
     pub instructions: Vec<Instruction>,
     pub parameters: usize,
     pub variables: usize,
+    /// Those of the variables.
+    pub names: Vec<Arc<str>>,
     pub registers: usize,
     /// A procedure leaves its parameters in their registers, for the caller to store back.
     pub is_procedure: bool,
-    /// It belongs to the governing schema, and not to a pack or a query.
-    pub hosted: bool,
+
     pub memo: Memo,
-    /// It recurses on aggregates, and so may meet the same ones by many paths.
-    pub memo_by_contents: bool,
-    /// Rewritten code assumes that the data has no cycle. This runs in its place if it meets one.
-    pub fallback: Option<Unit>,
+    pub key: KeyBy,
     pub constants: Vec<Constant>,
     pub instances: Vec<u64>,
     pub attributes: Vec<AttributeSite>,
     pub type_tests: Vec<Vec<TypeName>>,
     pub roles: Vec<RoleFilter>,
-    pub role_lists: Vec<Vec<Role>>,
-    /// The number of sites that remember rejected types.
-    pub rejections: usize,
-    pub constructs: Vec<ConstructSite>,
+    pub role_lists: Vec<Arc<[Role]>>,
+    pub constructs: Vec<Arc<Constructor>>,
+}
+
+impl TypeName {
+    pub fn new(dictionary: &Dictionary, text: &str, hosted: bool) -> Self {
+        let named = dictionary.types_named(text, hosted).into_iter();
+        Self {
+            bits: named.map(|it| type_bit(dictionary, it)).collect(),
+            text: text.into(),
+        }
+    }
+}
+
+impl Code {
+    /// What profiles and listings call it, given the name of its routine.
+    pub fn title(&self, routine: &str) -> String {
+        if self.purpose.is_empty() {
+            routine.to_owned()
+        } else {
+            format!("{routine} ({})", self.purpose)
+        }
+    }
 }
 
 impl Instruction {
-    pub fn labels_mut(&mut self) -> SmallVec<[&mut Label; 2]> {
-        use Instruction::*;
+    pub fn label_mut(&mut self) -> Option<&mut Label> {
         match self {
-            Jump { target }
-            | JumpIf { target, .. }
-            | JumpCompare { target, .. }
-            | JumpIsA { target, .. }
-            | SkipRejected { target, .. }
-            | Loop { target }
-            | RepeatStart { exit: target, .. }
-            | RepeatNext { body: target, .. }
-            | QueryStart { exit: target, .. }
-            | QueryNext { body: target, .. }
-            | QueryCount { exit: target, .. }
-            | JoinFinish { start: target, .. }
-            | JoinAdd { start: target, .. }
-            | JoinNarrow { start: target, .. } => [target].into_iter().collect(),
-            JoinStart { scan, probe, .. } => [scan, probe].into(),
-            _ => SmallVec::new(),
+            Self::Jump { target }
+            | Self::JumpIf { target, .. }
+            | Self::JumpCompare { target, .. }
+            | Self::JumpIsA { target, .. }
+            | Self::JumpIs { target, .. }
+            | Self::JumpHasMembers { target, .. }
+            | Self::JumpIfReady { target, .. }
+            | Self::Loop { target }
+            | Self::RepeatStart { exit: target, .. }
+            | Self::RepeatNext { body: target, .. }
+            | Self::QueryStart { exit: target, .. }
+            | Self::QueryNext { body: target, .. }
+            | Self::QueryCount { exit: target, .. }
+            | Self::TryStart { handler: target } => Some(target),
+            _ => None,
         }
+    }
+
+    /// Makes a conditional jump go to `other` exactly where it did not jump, if it can.
+    pub fn invert(&mut self, other: Label) -> bool {
+        match self {
+            Self::JumpIf { when, target, .. } | Self::JumpCompare { when, target, .. } => {
+                (*when, *target) = (when.complement(), other)
+            }
+            Self::JumpIsA { holds, target, .. }
+            | Self::JumpIs { holds, target, .. }
+            | Self::JumpHasMembers { holds, target, .. } => (*holds, *target) = (!*holds, other),
+            _ => return false,
+        }
+        true
     }
 }

@@ -25,6 +25,9 @@ pub enum Fault {
     Memory(u64),
     #[error("a value passed the limit of {0} levels of nesting; raise it with --max-nesting")]
     Nesting(usize),
+    /// Only the optimiser's own code meets this, and it goes on in another way.
+    #[error("an assumption of the optimiser does not hold")]
+    Assumption,
     #[error("it was cancelled")]
     Cancelled,
 }

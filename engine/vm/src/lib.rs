@@ -5,14 +5,15 @@
 
 mod bytecode;
 pub mod check;
-mod compile;
+
 mod disassemble;
 mod doubt;
 mod fault;
+mod generate;
 mod layout;
 mod machine;
 mod ops;
-mod optimize;
+
 mod population;
 mod program;
 mod value;

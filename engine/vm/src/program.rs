@@ -1,13 +1,14 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use exvm_ir::{Analyses, Context, Module, Pass};
 use exvm_schema::*;
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
+use crate::Tag;
 use crate::bytecode::Code;
+use crate::generate::generate;
 use crate::layout::{Layout, type_set};
-use crate::optimize::{EffectTable, Variant};
-use crate::{Tag, compile};
 
 /// A dictionary and its bytecode. Each routine is compiled when it is first needed.
 #[derive(Debug)]
@@ -18,11 +19,14 @@ pub struct Program {
     layouts: Mutex<FxHashMap<Vec<EntityId>, Arc<Layout>>>,
     tag_types: Vec<OnceLock<FixedBitSet>>,
     /// By [`Unit`]: plain, then optimised.
-    code: [Vec<OnceLock<Arc<Code>>>; 2],
-    pub(crate) effects: EffectTable,
+    code: [Vec<OnceLock<Compiled>>; 2],
+    analyses: Analyses,
 }
 
-/// Indexes the compiled code: a variant of a routine, or the reader of an attribute.
+/// The code of a routine, then that of its helpers.
+pub(crate) type Compiled = Box<[Arc<Code>]>;
+
+/// Indexes the compiled code: a routine, or the reader of an attribute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Unit(pub u32);
 
@@ -30,12 +34,6 @@ impl From<RoutineId> for Unit {
     fn from(routine: RoutineId) -> Self {
         Self(routine.0)
     }
-}
-
-pub(crate) enum Meaning {
-    Routine(RoutineId, Variant),
-    /// Reads an explicit ARRAY whose first index has to be computed.
-    Reader(AttributeId),
 }
 
 /// What the machine needs of a type, with defined types looked through.
@@ -109,14 +107,14 @@ impl Program {
             .filter(|&entity| dictionary[entity].is_extension)
             .collect();
         extensions.sort_by_key(|&entity| dictionary[entity].lineage.len());
-        let units = dictionary.routines.len() * Variant::COUNT + dictionary.attributes.len();
+        let units = dictionary.routines.len() + dictionary.attributes.len();
         Self {
             facts,
             extensions,
             layouts: Mutex::default(),
             tag_types: vec![OnceLock::new(); dictionary.defined.len()],
             code: [vec![OnceLock::new(); units], vec![OnceLock::new(); units]],
-            effects: EffectTable::new(&dictionary),
+            analyses: Analyses::new(&dictionary),
             dictionary,
         }
     }
@@ -130,7 +128,8 @@ impl Program {
     pub fn compile_all(&self, optimize: bool) -> usize {
         let routines = (0..self.dictionary.routines.len()).map(RoutineId::at);
         routines
-            .map(|routine| self.code(routine.into(), optimize).instructions.len())
+            .flat_map(|routine| self.code(routine.into(), optimize))
+            .map(|code| code.instructions.len())
             .sum()
     }
 
@@ -170,24 +169,22 @@ impl Program {
         self.tag_types[defined.index()].get_or_init(chain)
     }
 
-    /// The id by which rewritten code calls a variant of a routine.
-    pub(crate) fn variant(&self, routine: RoutineId, variant: Variant) -> RoutineId {
-        RoutineId::at(variant.number() * self.dictionary.routines.len() + routine.index())
-    }
-
-    pub(crate) fn reader(&self, attribute: AttributeId) -> Unit {
-        Unit((self.dictionary.routines.len() * Variant::COUNT + attribute.index()) as u32)
-    }
-
-    pub(crate) fn meaning(&self, Unit(unit): Unit) -> Meaning {
-        let (unit, routines) = (unit as usize, self.dictionary.routines.len());
-        match unit.checked_sub(routines * Variant::COUNT) {
-            Some(attribute) => Meaning::Reader(AttributeId::at(attribute)),
-            None => Meaning::Routine(
-                RoutineId::at(unit % routines),
-                Variant::numbered(unit / routines),
-            ),
+    pub fn context(&self) -> Context<'_> {
+        Context {
+            dictionary: &self.dictionary,
+            analyses: &self.analyses,
         }
+    }
+
+    /// Reads an explicit ARRAY whose first index has to be computed.
+    pub(crate) fn reader(&self, attribute: AttributeId) -> Unit {
+        Unit((self.dictionary.routines.len() + attribute.index()) as u32)
+    }
+
+    fn attribute_read_by(&self, unit: Unit) -> Option<AttributeId> {
+        (unit.0 as usize)
+            .checked_sub(self.dictionary.routines.len())
+            .map(AttributeId::at)
     }
 
     /// What profiles, faults and listings call a unit.
@@ -197,10 +194,10 @@ impl Program {
             let entity = dictionary.name(dictionary[attribute.entity].origin.name);
             format!("{entity}.{}", dictionary.name(attribute.origin.name))
         };
-        let (routine, variant) = match self.meaning(unit) {
-            Meaning::Reader(attribute) => return qualified(&dictionary[attribute]),
-            Meaning::Routine(routine, variant) => (routine, variant),
-        };
+        if let Some(attribute) = self.attribute_read_by(unit) {
+            return qualified(&dictionary[attribute]);
+        }
+        let routine = RoutineId(unit.0);
         let name = match dictionary[routine].kind {
             RoutineKind::Derive => {
                 let mut attributes = dictionary.attributes.iter();
@@ -219,11 +216,34 @@ impl Program {
             _ => None,
         };
         name.unwrap_or_else(|| dictionary.name(dictionary[routine].origin.name).to_owned())
-            + &variant.suffix()
     }
 
-    pub(crate) fn code(&self, unit: Unit, optimize: bool) -> &Arc<Code> {
-        let compile = || Arc::new(compile::unit(self, unit, optimize));
-        self.code[usize::from(optimize)][unit.0 as usize].get_or_init(compile)
+    pub(crate) fn code(&self, unit: Unit, optimize: bool) -> &Compiled {
+        self.code[usize::from(optimize)][unit.0 as usize].get_or_init(|| {
+            if let Some(attribute) = self.attribute_read_by(unit) {
+                return self.generate(&Module::of_reader(&self.dictionary, attribute), None, false);
+            }
+            let (context, routine) = (self.context(), RoutineId(unit.0));
+            let optimised = optimize.then(|| context.optimise(routine, Pass::LAST));
+            self.generate(
+                context.plain(routine),
+                optimised,
+                self.dictionary[routine].kind == RoutineKind::Procedure,
+            )
+        })
+    }
+
+    /// Compiles code that was lowered from `routine`, or from a part of it.
+    pub(crate) fn compile(&self, plain: Module, routine: &Routine, optimize: bool) -> Compiled {
+        let optimised = optimize.then(|| self.context().optimise_module(plain.clone(), routine));
+        self.generate(&plain, optimised, false)
+    }
+
+    fn generate(&self, plain: &Module, optimised: Option<Module>, is_procedure: bool) -> Compiled {
+        let code = optimised
+            .iter()
+            .chain([plain])
+            .find_map(|module| generate(&self.dictionary, module, is_procedure));
+        code.into_iter().flatten().map(Arc::new).collect()
     }
 }

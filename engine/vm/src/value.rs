@@ -238,7 +238,7 @@ impl Value {
             Self::Built(built) => Contents {
                 depth: built.depth + 1,
                 built: true,
-                unset: false,
+                ..Contents::default()
             },
             _ => Contents::default(),
         }
@@ -352,6 +352,8 @@ pub(crate) struct Contents {
     pub depth: u32,
     pub built: bool,
     pub unset: bool,
+    /// Some member is no instance of the file.
+    pub mixed: bool,
 }
 
 pub(crate) type Members = SmallVec<[Value; 3]>;
@@ -440,6 +442,7 @@ impl Aggregate {
 
     #[inline]
     pub(crate) fn note(&mut self, member: &Value) {
+        self.contents.mixed |= !matches!(member, Value::Instance(_));
         if !matches!(member, Value::Instance(_) | Value::Real(..)) {
             let inner = member.contents();
             self.contents.depth = self.contents.depth.max(inner.depth);

@@ -51,10 +51,7 @@ pub(crate) fn describe(
     if results.is_empty() {
         return FxHashMap::default();
     }
-    // Plain code remembers no calls, so following a chain would take quadratic time. Nor need it
-    // give the members of a SET in the same order.
     let settings = Settings {
-        optimize: true,
         profile: false,
         ..settings.clone()
     };

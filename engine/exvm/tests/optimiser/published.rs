@@ -56,9 +56,9 @@ fn a_schema_with_every_name_changed_gets_the_same_bytecode() {
             "ap214e3",
             &[
                 "(gather)",
-                "(witnesses",
-                "(height)",
-                "JoinStart",
+                "(matches)",
+                "(without its path)",
+                "Lookup",
                 "UsedExtent",
             ][..],
         ),

@@ -123,6 +123,8 @@ pub(crate) struct Linker<'a> {
     namesakes: Vec<Pending<'a, EntityId, ast::Entity>>,
     algorithms: Vec<algorithms::Declared<'a>>,
     jobs: Vec<Job<'a>>,
+    /// The type that each label of GENERIC stands for, by the algorithm that has it.
+    labels: FxHashMap<(SchemaId, u32, Symbol), TypeId>,
 }
 
 impl<'a> Linker<'a> {
@@ -136,6 +138,7 @@ impl<'a> Linker<'a> {
             dictionary,
             units,
             blocks: Vec::new(),
+            labels: FxHashMap::default(),
             diagnostics,
             max_nesting,
             entities: Vec::new(),

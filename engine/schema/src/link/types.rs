@@ -28,7 +28,8 @@ impl<'a> Linker<'a> {
             TypeKind::Logical => return TypeId::LOGICAL,
             TypeKind::String(None) => return TypeId::STRING,
             TypeKind::Binary(None) => return TypeId::BINARY,
-            TypeKind::Generic { .. } => return TypeId::GENERIC,
+            TypeKind::Generic { label: None } => return TypeId::GENERIC,
+            &TypeKind::Generic { label: Some(label) } => return self.labelled(site, label),
             TypeKind::GenericEntity { .. } => return TypeId::GENERIC_ENTITY,
             TypeKind::Named(name) => {
                 let named = self.expect_named(site.context, *name);
@@ -46,6 +47,21 @@ impl<'a> Linker<'a> {
             }),
         };
         self.new_type(ty)
+    }
+
+    fn labelled(&mut self, site: Site, label: Span) -> TypeId {
+        let schema = site.context.schema;
+        let key = (
+            schema,
+            site.owner.name_span.start,
+            self.intern(schema, label),
+        );
+        let ty = self
+            .labels
+            .get(&key)
+            .copied()
+            .unwrap_or_else(|| self.new_type(Type::Generic));
+        *self.labels.entry(key).or_insert(ty)
     }
 
     fn expect_named(&mut self, context: Context, name: Span) -> Option<Named> {

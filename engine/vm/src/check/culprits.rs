@@ -72,7 +72,7 @@ fn set_of(instances: impl Iterator<Item = u32>) -> Value {
 impl<'p> CulpritSearch<'p> {
     /// `clause` is a WHERE clause of a global rule, and is FALSE.
     pub fn new(population: &'p Population, settings: &'p Settings, clause: RoutineId) -> Self {
-        let machine = Machine::new(population, settings);
+        let mut machine = Machine::new(population, settings);
         let declared = &machine.dictionary[clause];
         let (routine, entities) = declared.with_extents_as_parameters();
         let extents = entities.into_iter().map(|entity| {

@@ -1,11 +1,12 @@
 //! Every kind of check. Attributes are validated when a model is bound; rules run afterwards.
 
 mod attributes;
-mod certainty;
+
 mod constants;
 mod culprits;
 mod defect;
 mod deferred;
+mod doubt;
 mod entities;
 mod plan;
 mod rules;
@@ -20,6 +21,7 @@ pub(crate) use attributes::is_readable;
 pub use culprits::CulpritSearch;
 pub use defect::{Defect, DefectKind, Waiver};
 pub(crate) use deferred::Deferred;
+pub(crate) use doubt::Reads;
 use exvm_model::Model;
 use exvm_schema::RuleId;
 pub use plan::TypedValues;

@@ -2,13 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use exvm_ir::RoleFilter;
 use exvm_schema::*;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::plan::Plans;
 use super::{Counts, Outcome, Request, RuleResult};
-use crate::bytecode::RoleFilter;
+
 use crate::doubt::Doubt;
 use crate::{Fault, Machine, Standing, Value};
 
@@ -76,9 +77,9 @@ impl Score {
 /// Which of the planned rules a pass runs.
 #[derive(Clone, Copy)]
 pub(super) enum Pass<'a> {
-    /// All but those that have run away, which are marked here.
+    /// All but those that have come near a limit, which are marked here.
     First(&'a [AtomicBool]),
-    /// One that ran away in the first pass.
+    /// One that came near a limit in the first pass.
     Only(RuleId),
 }
 
@@ -92,10 +93,8 @@ impl Pass<'_> {
     }
 
     #[inline]
-    fn note(self, rule: RuleId, outcome: &Option<Outcome>) {
-        if let (Self::First(runaway), Some(Outcome::Failed(fault))) = (self, outcome)
-            && fault.is_runaway()
-        {
+    fn note(self, rule: RuleId, machine: &mut Machine) {
+        if let (Self::First(runaway), true) = (self, machine.take_near_limit()) {
             runaway[rule.index()].store(true, Ordering::Relaxed);
         }
     }
@@ -121,7 +120,7 @@ impl Machine<'_> {
             Err(fault) => return Some(Outcome::Failed(fault)),
         };
         let is_uncertain = self.doubt.unknown && truth == Logical::False;
-        if (is_uncertain || self.doubt.refused) && !self.is_certain(routine, arguments) {
+        if (is_uncertain || self.doubt.refused) && !self.is_certain(routine, arguments, truth) {
             return Some(if is_uncertain {
                 Outcome::Uncertain
             } else {
@@ -182,6 +181,12 @@ impl Machine<'_> {
         Ok(complete.then_some(key))
     }
 
+    pub(super) fn check_global(&mut self, rule: RuleId, request: &Request, score: &mut Score) {
+        if let RuleKind::Global(routine) = self.dictionary[rule].kind {
+            score.record(rule, None, self.judge(routine, &[]), request.list_undecided);
+        }
+    }
+
     pub(super) fn check_instance(
         &mut self,
         instance: u32,
@@ -207,13 +212,14 @@ impl Machine<'_> {
                     Ok(_) if self.doubt.refused => Some(Outcome::Blocked),
                     Ok(Some(key)) => {
                         score.keys.push((rule, self.key_hash(&key), instance));
+                        pass.note(rule, self);
                         continue;
                     }
                     Ok(None) => Some(Outcome::Undecided),
                     Err(fault) => Some(Outcome::Failed(fault)),
                 },
             };
-            pass.note(rule, &outcome);
+            pass.note(rule, self);
             score.record(rule, Some(instance), outcome, request.list_undecided);
         }
 
@@ -233,7 +239,7 @@ impl Machine<'_> {
                         true => Some(Outcome::Blocked),
                         false => machine.judge(routine, std::slice::from_ref(value)),
                     };
-                    pass.note(rule, &outcome);
+                    pass.note(rule, machine);
                     match known {
                         Some(index) if gravity(&outcome) > gravity(&worst[index].1) => worst[index].1 = outcome,
                         Some(_) => {}

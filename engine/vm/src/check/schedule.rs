@@ -100,14 +100,10 @@ pub fn check(population: &Population, request: &Request) -> Result<Results, Faul
                 });
             }
             &Task::Global(rule) => {
-                if let RuleKind::Global(routine) = dictionary[rule].kind {
-                    score.record(
-                        rule,
-                        None,
-                        machine.judge(routine, &[]),
-                        request.list_undecided,
-                    );
-                }
+                let is_fresh = machine.is_fresh();
+                machine.check_global(rule, request, score);
+                runaway[rule.index()]
+                    .store(machine.take_near_limit() && !is_fresh, Ordering::Relaxed);
             }
         });
         request
@@ -154,8 +150,10 @@ pub fn check(population: &Population, request: &Request) -> Result<Results, Faul
     Ok(merge(scores, timings))
 }
 
-/// Runs a rule that ran away once more, alone and in file order. Each time that it runs away its
-/// budget shrinks, so that it cannot take the whole budget on each of a million instances.
+/// Runs a rule that came near a limit once more: alone, in file order, and with nothing remembered.
+/// That run is what the limits apply to, so they do not depend on how threads shared the work.
+/// Each time that the rule runs away its budget shrinks, so that it cannot take the whole budget on
+/// each of a million instances.
 fn rein_in(
     population: &Population,
     plans: &Plans,
@@ -164,6 +162,9 @@ fn rein_in(
     score: &mut Score,
 ) {
     let mut machine = Machine::new(population, request.settings);
+    if let RuleKind::Global(_) = machine.dictionary[rule].kind {
+        return machine.check_global(rule, request, score);
+    }
     let mut first_fault: Option<Fault> = None;
     for instance in 0..population.model().len() as u32 {
         if request.settings.cancel.load(Ordering::Relaxed) {

@@ -3,11 +3,12 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use exvm_ir::{AttributeSite, RoleFilter};
 use exvm_model::{Cell, Param};
 use exvm_schema::*;
 
 use super::{Loaded, Machine};
-use crate::bytecode::{AttributeSite, RoleFilter};
+
 use crate::population::Form;
 use crate::program::{Class, Unit};
 use crate::value::Members;

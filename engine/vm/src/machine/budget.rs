@@ -16,6 +16,12 @@ const BYTES_PER_STEP: u64 = 128;
 pub(crate) struct Budget {
     pub allowed: u64,
     pub steps: u64,
+    /// The steps that remembered results have saved, as if none were remembered inside them either.
+    pub inherited: u64,
+    /// The steps of all earlier evaluations, which is the most that they can have saved this one.
+    earlier: u64,
+    /// A limit was met inside an attempt, so no further one is made.
+    pub is_strained: bool,
     next_pause: u64,
     next_measure: u64,
 }
@@ -25,6 +31,9 @@ impl Budget {
         Self {
             allowed,
             steps: 0,
+            inherited: 0,
+            earlier: 0,
+            is_strained: false,
             next_pause: 0,
             next_measure: 0,
         }
@@ -32,13 +41,51 @@ impl Budget {
 
     #[inline]
     pub fn restart(&mut self, memory: u64) {
-        self.steps = 0;
+        self.earlier = self.earlier.saturating_add(self.steps);
+        (self.steps, self.inherited, self.is_strained) = (0, 0, false);
         self.next_measure = memory / BYTES_PER_STEP;
         self.next_pause = SLICE.min(self.allowed).min(self.next_measure);
+    }
+
+    #[inline]
+    pub fn inherit(&mut self, steps: u64) {
+        self.inherited = self.inherited.saturating_add(steps);
+    }
+
+    /// Gives back the steps since there were `steps`, after an attempt has met a limit.
+    pub fn refund(&mut self, steps: u64) {
+        self.earlier = self.earlier.saturating_add(self.steps - steps);
+        (self.steps, self.next_pause, self.is_strained) = (steps, 0, true);
     }
 }
 
 impl Machine<'_> {
+    /// Whether an evaluation since this was last asked has met a limit, or might have on a machine that
+    /// had remembered other things.
+    #[inline]
+    pub fn take_near_limit(&mut self) -> bool {
+        std::mem::take(&mut self.was_near_limit)
+    }
+
+    /// Whether it has evaluated nothing so far that it could remember.
+    pub fn is_fresh(&self) -> bool {
+        self.budget.earlier + self.budget.steps == 0
+    }
+
+    /// Beside the memo tables, small caches change the cost a little, which the margins allow for.
+    #[inline]
+    pub(super) fn is_near_limit(&self) -> bool {
+        let budget = &self.budget;
+        let saved = budget
+            .inherited
+            .saturating_mul(4)
+            .saturating_add(8 * self.model.len() as u64 + 64);
+        let when_fresh = budget.steps.saturating_add(saved.min(budget.earlier));
+        budget.is_strained
+            || when_fresh > budget.allowed - budget.allowed / 8
+            || self.tallest as usize >= self.settings.limits.depth
+    }
+
     /// One turn of a loop, or one call.
     #[inline]
     pub(super) fn step(&mut self, stack: &[Value]) -> Result<(), Fault> {

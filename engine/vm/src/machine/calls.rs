@@ -3,10 +3,12 @@
 use std::rc::Rc;
 use std::time::Instant;
 
-use super::memo::Key;
+use exvm_ir::{KeyBy, Memo};
+
+use super::memo::{Key, Receipt};
 use super::run::Exit;
 use super::{Loaded, Machine};
-use crate::bytecode::Memo;
+
 use crate::doubt::Doubt;
 use crate::{Fault, Value};
 
@@ -26,19 +28,37 @@ pub(super) struct Frame {
     result: usize,
     key: Option<Key>,
     steps_before: u64,
+    inherited_before: u64,
+    tested_before: usize,
     caller_doubt: Doubt,
+    caller_tallest: u32,
+}
+
+/// An attempt under way, and how to go on if it ends in a fault.
+pub(super) struct Attempt {
+    /// How many frames there are up to its own.
+    frames: usize,
+    handler: usize,
+    steps: u64,
+    tested: usize,
 }
 
 impl Machine<'_> {
-    /// One whole evaluation, with a fresh budget.
+    /// Starts an evaluation, without doubt and with a fresh budget.
+    #[inline]
+    pub fn restart(&mut self) {
+        (self.doubt, self.tallest) = Default::default();
+        self.budget.restart(self.settings.limits.memory);
+    }
+
+    /// One whole evaluation.
     pub(super) fn start(
         &mut self,
         code: Rc<Loaded>,
         arguments: &[Value],
         observer: &mut Observer,
     ) -> Result<Value, Fault> {
-        self.doubt = Doubt::default();
-        self.budget.restart(self.settings.limits.memory);
+        self.restart();
         let mut stack = std::mem::take(&mut self.stack);
         make_room(&code, 0, &mut stack);
         clear(
@@ -56,10 +76,13 @@ impl Machine<'_> {
         let result = self.drive(code, &mut stack, observer);
         if result.is_err() {
             self.frames.clear();
-            self.probe_hashes.clear();
+            self.attempts.clear();
+            self.tested.clear();
             stack = Vec::new();
         }
         self.stack = stack;
+        self.was_near_limit |=
+            self.is_near_limit() || result.as_ref().is_err_and(Fault::is_runaway);
         if let Some((started, code, before)) = started {
             code.calls.set(code.calls.get() + 1);
             code.time.set(before + started.elapsed());
@@ -82,7 +105,14 @@ impl Machine<'_> {
                 code.time
                     .set(code.time.get() + (now - std::mem::replace(&mut self.clock, now)));
             }
-            match exit? {
+            let exit = match exit {
+                Ok(exit) => exit,
+                Err(fault) => {
+                    resume = self.recover(fault, &mut code, &mut base, stack)?;
+                    continue;
+                }
+            };
+            match exit {
                 Exit::Return(value) => {
                     let kept = if code.code.is_procedure {
                         code.code.parameters
@@ -95,8 +125,7 @@ impl Machine<'_> {
                         return Ok(value);
                     };
                     (code, base, resume) = (caller.code.clone(), caller.base, caller.resume);
-                    self.remember(&frame, &value);
-                    self.doubt |= frame.caller_doubt;
+                    self.leave(&frame, &value);
                     stack[frame.result].set(value);
                 }
                 Exit::Call {
@@ -109,21 +138,22 @@ impl Machine<'_> {
                     match self.frames.last_mut() {
                         Some(caller) => caller.resume = after,
                         None => self.frames.push(Frame {
-                            code,
+                            code: code.clone(),
                             resume: after,
                             base,
                             result: 0,
                             key: None,
                             steps_before: 0,
+                            inherited_before: 0,
+                            tested_before: 0,
                             caller_doubt: Doubt::default(),
+                            caller_tallest: 0,
                         }),
                     }
-                    (code, base) = match self.enter(&callee, key, base + first, base + to, stack) {
-                        Ok(()) => (callee, base + first),
-                        Err(fault @ Fault::Cycle(_)) => self.fall_back(stack).ok_or(fault)?,
-                        Err(fault) => return Err(fault),
-                    };
-                    resume = 0;
+                    match self.enter(&callee, key, base + first, base + to, stack) {
+                        Ok(()) => (code, base, resume) = (callee, base + first, 0),
+                        Err(fault) => resume = self.recover(fault, &mut code, &mut base, stack)?,
+                    }
                 }
             }
         }
@@ -153,7 +183,10 @@ impl Machine<'_> {
             result,
             key,
             steps_before: self.budget.steps,
+            inherited_before: self.budget.inherited,
+            tested_before: self.tested.len(),
             caller_doubt: std::mem::take(&mut self.doubt),
+            caller_tallest: std::mem::take(&mut self.tallest),
         });
         Ok(())
     }
@@ -168,50 +201,134 @@ impl Machine<'_> {
         let mark = 1usize << depth.ilog2();
         let repeats =
             |frame: &Frame| key.is_some() && frame.key == key && Rc::ptr_eq(&frame.code, callee);
-        match callee.unit.filter(|_| {
-            self.frames[mark.saturating_sub(4)..mark]
-                .iter()
-                .any(repeats)
-        }) {
-            Some(unit) => {
-                // The user knows the routine, and not the variant whose name follows it.
-                let name = self.program.unit_name(unit);
-                Err(Fault::Cycle(
-                    name.split(" (").next().unwrap_or(&name).into(),
-                ))
-            }
-            None => Ok(()),
+        if !self.frames[mark.saturating_sub(4)..mark]
+            .iter()
+            .any(repeats)
+        {
+            return Ok(());
         }
+        let name = callee
+            .unit
+            .map_or("the query".to_owned(), |unit| self.program.unit_name(unit));
+        Err(Fault::Cycle(name.into()))
     }
 
-    /// Abandons the innermost run of rewritten code, and starts its fallback on the same arguments.
-    fn fall_back(&mut self, stack: &mut Vec<Value>) -> Option<(Rc<Loaded>, usize)> {
-        let mut position = self
-            .frames
-            .iter()
-            .rposition(|frame| frame.code.code.fallback.is_some())?;
-        while position > 0
-            && Rc::ptr_eq(&self.frames[position - 1].code, &self.frames[position].code)
-        {
-            position -= 1;
+    /// Starts an attempt, unless the evaluation is to make no more.
+    #[inline]
+    pub(super) fn attempt(&mut self, handler: usize) -> bool {
+        let attempt = Attempt {
+            frames: self.frames.len().max(1),
+            handler,
+            steps: self.budget.steps,
+            tested: self.tested.len(),
+        };
+        self.attempts
+            .extend((!self.budget.is_strained).then_some(attempt));
+        !self.budget.is_strained
+    }
+
+    /// Abandons the innermost attempt, and gives the place to go on at. Without one the fault stands.
+    #[cold]
+    fn recover(
+        &mut self,
+        fault: Fault,
+        code: &mut Rc<Loaded>,
+        base: &mut usize,
+        stack: &mut [Value],
+    ) -> Result<usize, Fault> {
+        let Some(attempt) = self.attempts.pop().filter(|_| fault != Fault::Cancelled) else {
+            return Err(fault);
+        };
+        if fault.is_runaway() {
+            self.budget.refund(attempt.steps);
         }
-        let fallback = self.load(self.frames[position].code.code.fallback?);
-        let top = self
-            .frames
-            .last()
-            .map(|frame| frame.base + frame.code.code.registers)?;
-        self.frames.truncate(position + 1);
-        let frame = self.frames.last_mut()?;
-        (frame.code, frame.key) = (fallback.clone(), None);
-        stack[frame.base + fallback.code.parameters..top].fill_with(Value::default);
-        make_room(&fallback, frame.base, stack);
-        Some((fallback, frame.base))
+        if self.frames.len() > attempt.frames {
+            let (top, own) = (
+                *base + code.code.registers,
+                &self.frames[attempt.frames - 1],
+            );
+            (*code, *base, self.tallest) = (
+                own.code.clone(),
+                own.base,
+                self.frames[attempt.frames].caller_tallest,
+            );
+            clear(
+                stack
+                    .get_mut(*base + code.code.registers..top)
+                    .unwrap_or_default(),
+            );
+            self.frames
+                .drain(attempt.frames..)
+                .for_each(|frame| self.doubt |= frame.caller_doubt);
+        }
+        self.tested.truncate(attempt.tested);
+        Ok(attempt.handler)
+    }
+
+    /// Answers a call from memory if it can. Otherwise it gives the key, if any, to remember it by.
+    #[inline(always)]
+    pub(super) fn recall(
+        &mut self,
+        callee: &Loaded,
+        arguments: &[Value],
+    ) -> Result<Value, Option<Key>> {
+        let mut key = Key::of(arguments);
+        match callee.code.key {
+            KeyBy::Address => key = Key::of_address(&arguments[0]),
+            KeyBy::Contents
+                if key.is_none()
+                    && let Some((of_contents, steps)) = Key::of_contents(arguments) =>
+            {
+                key = Some(of_contents);
+                self.budget.steps += steps as u64;
+            }
+            _ => {}
+        }
+        let known = key
+            .filter(|_| callee.code.memo != Memo::Never)
+            .and_then(|key| callee.memo.borrow().get(key));
+        let (value, receipt) = known.ok_or(key)?;
+        self.doubt |= receipt.doubt();
+        self.budget.steps += 1;
+        self.budget.inherit(if receipt.steps == u32::MAX {
+            u64::MAX
+        } else {
+            receipt.steps.into()
+        });
+        self.last_height = receipt.height();
+        self.tallest = self.tallest.max(self.last_height);
+        Ok(value)
     }
 
     #[inline]
-    fn remember(&mut self, frame: &Frame, value: &Value) {
+    fn leave(&mut self, frame: &Frame, value: &Value) {
+        let height = self.tallest + 1;
+        if self.tested.len() > frame.tested_before {
+            let mut lowest = frame.code.lowest_test.borrow_mut();
+            for instance in self.tested.drain(frame.tested_before..) {
+                let known = lowest.entry(instance);
+                *known = if *known == 0 {
+                    height
+                } else {
+                    height.min(*known)
+                };
+            }
+        }
+        self.remember(frame, value, height);
+        self.doubt |= frame.caller_doubt;
+        (self.last_height, self.tallest) = (height, frame.caller_tallest.max(height));
+    }
+
+    #[inline]
+    fn remember(&mut self, frame: &Frame, value: &Value, height: u32) {
         let Some(key) = frame.key else { return };
-        let costly = self.budget.steps - frame.steps_before >= WORTH_REMEMBERING;
+        let inherited = if self.budget.inherited == u64::MAX {
+            u64::MAX
+        } else {
+            self.budget.inherited - frame.inherited_before
+        };
+        let steps = (self.budget.steps - frame.steps_before).saturating_add(inherited);
+        let costly = steps >= WORTH_REMEMBERING;
         let worth_it = match frame.code.code.memo {
             Memo::Never => false,
             Memo::WhenCostly => costly && !value.contents().built,
@@ -219,11 +336,18 @@ impl Machine<'_> {
             Memo::Always => true,
         };
         if worth_it {
-            frame
-                .code
-                .memo
-                .borrow_mut()
-                .insert(key, value.clone(), self.doubt);
+            let is_index = frame.code.code.key == KeyBy::Address;
+            let weight = 1 + if is_index {
+                self.size(value).unwrap_or(0) / 16
+            } else {
+                0
+            };
+            frame.code.memo.borrow_mut().insert(
+                key,
+                value.clone(),
+                Receipt::new(steps, height, self.doubt),
+                weight,
+            );
         }
     }
 }

@@ -1,207 +1,204 @@
-//! Hash indexes for a QUERY that searches the same source again and again.
+//! Narrows the source of a loop: by an index of hashes, or by the entities of its members.
 
+use std::ops::Range;
 use std::rc::Rc;
 
+use exvm_ir::Side;
 use exvm_schema::AggregateKind;
-use rustc_hash::FxHashMap;
+use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
-use super::{Loaded, Machine};
-use crate::bytecode::Label;
-use crate::doubt::Doubt;
-use crate::{Fault, Value};
+use super::Machine;
+use crate::{Fault, Standing, Value};
 
-/// A source smaller than this is simply scanned.
-const WORTH_AN_INDEX: usize = 8;
+/// A member that is filed under this matches everything. No value has it as its hash.
+const ALL: i64 = -1;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Stage {
-    SeenOnce,
-    Building,
-    Ready,
+/// An index is a sorted list of these, and then its source. That keeps the source's address in use.
+fn entry(hash: i64, position: usize) -> Value {
+    Value::integer(hash << 32 | position as i64)
 }
 
-pub(super) struct Join {
-    source: Value,
-    stage: Stage,
-    positions: FxHashMap<u64, SmallVec<[u32; 2]>>,
-    /// While building, the doubt from before; then that of the keys.
-    doubt: Doubt,
-}
-
-fn is_same_source(a: &Value, b: &Value) -> bool {
-    match (a, b) {
-        (Value::Aggregate(a, _), Value::Aggregate(b, _)) => Rc::ptr_eq(a, b),
-        (Value::Stored(a, ..), Value::Stored(b, ..)) => a == b,
-        _ => false,
-    }
+/// One hash, or an aggregate of them.
+fn each_hash(hashes: &Value) -> impl Iterator<Item = i64> {
+    let all = match hashes {
+        Value::Aggregate(aggregate, _) => aggregate.members(),
+        one => std::slice::from_ref(one),
+    };
+    all.iter().map(|hash| hash.whole().unwrap_or(ALL))
 }
 
 impl Machine<'_> {
-    /// Where to go on; `None` to build the index.
-    pub(super) fn start_join(
+    pub(super) fn hash(
         &mut self,
-        loaded: &Loaded,
-        site: u32,
-        source: &Value,
-        scan: Label,
-        probe: Label,
-    ) -> Option<Label> {
-        if self.size(source).is_none_or(|size| size < WORTH_AN_INDEX)
-            || self.kind(source) == Some(AggregateKind::Array)
-        {
-            return Some(scan);
-        }
-        let mut joins = loaded.joins.borrow_mut();
-        match joins.get_mut(&site) {
-            Some(Join {
-                stage: Stage::Building,
-                ..
-            }) => Some(scan),
-            Some(join) if is_same_source(&join.source, source) => {
-                if join.stage == Stage::Ready {
-                    return Some(probe);
-                }
-                (join.stage, join.doubt) = (Stage::Building, std::mem::take(&mut self.doubt));
-                None
-            }
-            _ => {
-                let positions = FxHashMap::default();
-                joins.insert(
-                    site,
-                    Join {
-                        source: source.clone(),
-                        stage: Stage::SeenOnce,
-                        positions,
-                        doubt: Doubt::default(),
-                    },
-                );
-                Some(scan)
-            }
-        }
+        seed: &Value,
+        value: &Value,
+        by_value: bool,
+        side: Side,
+    ) -> Value {
+        let can_be_unknown =
+            value.is_unset() || value.is_aggregate() || (by_value && self.form_of(value).is_some());
+        let own = match side {
+            Side::Either if can_be_unknown => return Value::Unset,
+            _ if value.is_unset() => side as u64,
+            _ if by_value => self.value_hash(value),
+            _ => self.identity_hash(value),
+        };
+        let mixed = |seed: i64| (own ^ seed as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 33;
+        seed.whole()
+            .map_or(Value::Unset, |seed| Value::integer(mixed(seed) as i64))
     }
 
-    pub(super) fn add_to_join(
+    pub(super) fn file(
         &mut self,
-        loaded: &Loaded,
-        site: Label,
+        entries: &mut Value,
         position: usize,
-        key: &Value,
-        spread: bool,
-        by_value: bool,
+        hashes: &Value,
     ) -> Result<(), Fault> {
-        self.hash_keys(key, spread, by_value)?;
-        if let Some(join) = loaded.joins.borrow_mut().get_mut(&site.0) {
-            for hash in self.probe_hashes.drain(..) {
-                join.positions
-                    .entry(hash)
-                    .or_default()
-                    .push(position as u32);
-            }
+        if let Value::Aggregate(entries, _) = entries {
+            let (entries, count) = (Rc::make_mut(entries), self.size(hashes).unwrap_or(1));
+            self.allocate_members(entries.members().len() + count, count - count.min(1))?;
+            each_hash(hashes).for_each(|hash| entries.push(entry(hash, position)));
         }
         Ok(())
     }
 
-    /// Returns the source.
-    pub(super) fn finish_join(&mut self, loaded: &Loaded, site: Label) -> Value {
-        let mut joins = loaded.joins.borrow_mut();
-        let Some(join) = joins.get_mut(&site.0) else {
-            return Value::Unset;
-        };
-        join.stage = Stage::Ready;
-        std::mem::swap(&mut join.doubt, &mut self.doubt);
-        join.source.clone()
-    }
-
-    /// Notes the hash of `key`, or of each of its members. `?` matches nothing.
-    pub(super) fn hash_keys(
-        &mut self,
-        key: &Value,
-        spread: bool,
-        by_value: bool,
-    ) -> Result<(), Fault> {
-        let count = if spread {
-            self.size(key).unwrap_or(0)
-        } else {
-            1
-        };
-        self.spend(count)?;
-        for position in 0..count {
-            let key = if spread {
-                self.member(key, position).unwrap_or_default()
-            } else {
-                key.clone()
-            };
-            if !key.is_unset() {
-                let hash = if by_value {
-                    self.value_hash(&key)
-                } else {
-                    self.identity_hash(&key)
-                };
-                self.probe_hashes.push(hash);
-            }
+    pub(super) fn finish_index(&mut self, mut entries: Value, source: &Value) -> Value {
+        if let Value::Aggregate(entries, _) = &mut entries {
+            let members = Rc::make_mut(entries).members_mut();
+            members.sort_unstable_by_key(Value::whole);
+            members.push(source.clone());
         }
-        Ok(())
+        entries
     }
 
-    pub(super) fn narrow_to_probes(
+    /// The positions of the members that may match, in ascending order. `None` stands for all.
+    fn matches(
         &mut self,
-        loaded: &Loaded,
-        site: Label,
-        source: &mut Value,
-    ) -> Result<(), Fault> {
-        let joins = loaded.joins.borrow();
-        // Evaluating a probe may have run this same join on another source.
-        let join = joins
-            .get(&site.0)
-            .filter(|join| join.stage == Stage::Ready && is_same_source(&join.source, source));
-        let hashes = self.probe_hashes.drain(..);
-        let Some(join) = join else { return Ok(()) };
-        let found = hashes
-            .filter_map(|hash| join.positions.get(&hash))
-            .flatten()
-            .map(|&position| position as usize);
-        let positions = found.collect();
-        self.doubt |= join.doubt;
-        *source = self.pick(source, positions)?;
-        Ok(())
-    }
-
-    /// The members of a SET that are among `candidates`; `None` if nothing can be ruled out.
-    pub(super) fn restrict(
-        &mut self,
-        source: &Value,
-        candidates: &Value,
-    ) -> Result<Option<Value>, Fault> {
-        let (Some(AggregateKind::Set), Value::Aggregate(candidates, _)) =
-            (self.kind(source), candidates)
-        else {
+        index: &Value,
+        hashes: &Value,
+    ) -> Result<Option<SmallVec<[usize; 4]>>, Fault> {
+        let (Value::Aggregate(index, _), false) = (index, hashes.is_unset()) else {
             return Ok(None);
         };
-        let Some(members) = self.unpack(source)? else {
-            return Ok(None);
-        };
+        let entries = index.members().split_last().map_or(&[][..], |it| it.1);
         let mut positions = SmallVec::new();
-        for candidate in candidates.members() {
-            positions.extend(self.position_in(&members, candidate)?);
+        for hash in each_hash(hashes).chain([ALL]) {
+            let numbers = entries[entries.partition_point(|it| it.whole() < Some(hash << 32))..]
+                .iter()
+                .map_while(Value::whole);
+            positions.extend(
+                numbers
+                    .take_while(|number| number >> 32 == hash)
+                    .map(|number| number as u32 as usize),
+            );
         }
-        self.pick(source, positions).map(Some)
+        self.spend(positions.len() / 4 + self.size(hashes).unwrap_or(0))?;
+        positions.sort_unstable();
+        positions.dedup();
+        Ok(Some(positions))
+    }
+
+    /// `operands` are the source, the index and the hashes.
+    pub(super) fn lookup(&mut self, operands: &[Value]) -> Result<Value, Fault> {
+        let source = &operands[0];
+        let (Some(kind), Some(positions)) =
+            (self.kind(source), self.matches(&operands[1], &operands[2])?)
+        else {
+            return Ok(source.clone());
+        };
+        Ok(self.pick(source, kind, positions))
     }
 
     fn pick(
         &mut self,
         source: &Value,
-        mut positions: SmallVec<[usize; 4]>,
-    ) -> Result<Value, Fault> {
-        self.spend(positions.len())?;
-        positions.sort_unstable();
-        positions.dedup();
-        let kind = self.kind(source).unwrap_or(AggregateKind::Bag);
+        kind: AggregateKind,
+        positions: impl IntoIterator<Item = usize>,
+    ) -> Value {
+        let mut members = positions
+            .into_iter()
+            .filter_map(|position| self.member(source, position))
+            .peekable();
+        if members.peek().is_none() {
+            return self.empty(kind);
+        }
+        Value::aggregate(kind, members)
+    }
+
+    /// `operands` are the source, the index, the hashes and the first position, counted from 1.
+    pub(super) fn positions(&mut self, operands: &[Value], offset: i64) -> Result<Value, Fault> {
+        let Some((size, first)) = self.size(&operands[0]).zip(operands[3].whole()) else {
+            return Ok(Value::Unset);
+        };
+        let range: Range<i64> = first..size as i64 + 1;
+        let mut chosen = match self
+            .matches(&operands[1], &operands[2])?
+            .filter(|_| first >= 1)
+        {
+            Some(matches) => Vec::from_iter(
+                [first].into_iter().chain(
+                    matches
+                        .into_iter()
+                        .flat_map(|it| [it as i64 + 1, it as i64 + 2]),
+                ),
+            ),
+            None => {
+                self.allocate_members(
+                    usize::try_from(range.end.saturating_sub(first)).unwrap_or(0),
+                    0,
+                )?;
+                Vec::from_iter(range.clone())
+            }
+        };
+        chosen.retain(|position| range.contains(position));
+        chosen.dedup();
         Ok(Value::aggregate(
-            kind,
-            positions
-                .into_iter()
-                .filter_map(|position| self.member(source, position)),
+            AggregateKind::List,
+            chosen.into_iter().map(|it| Value::integer(it + offset)),
         ))
+    }
+
+    /// The form of an instance that is fully understood.
+    fn known_form(&self, member: &Value) -> Option<usize> {
+        self.form_of(member)
+            .filter(|&form| self.form(form).standing == Standing::Known)
+            .map(|form| form as usize)
+    }
+
+    pub(super) fn samples(&mut self, source: &Value) -> Result<Value, Fault> {
+        let (size, mut seen, mut samples) = (
+            self.size(source).unwrap_or(0),
+            FixedBitSet::new(),
+            Vec::new(),
+        );
+        self.spend(size / 8)?;
+        for position in 0..size {
+            let member = self.member(source, position).unwrap_or_default();
+            if let Some(form) = self
+                .known_form(&member)
+                .filter(|&form| !seen.contains(form))
+            {
+                seen.grow_and_insert(form);
+                samples.push(member);
+            }
+        }
+        Ok(Value::aggregate(AggregateKind::Any, samples))
+    }
+
+    pub(super) fn alike(&mut self, source: &Value, samples: &Value) -> Value {
+        let (Some(kind), Some(size)) = (self.kind(source), self.size(source)) else {
+            return source.clone();
+        };
+        let samples = self.members(samples);
+        let forms =
+            FixedBitSet::from_iter(samples.iter().filter_map(|sample| self.known_form(sample)));
+        let is_alike = |&position: &usize| {
+            self.member(source, position)
+                .and_then(|it| self.known_form(&it))
+                .is_none_or(|form| forms.contains(form))
+        };
+        let positions = Vec::from_iter((0..size).filter(is_alike));
+        self.pick(source, kind, positions)
     }
 }

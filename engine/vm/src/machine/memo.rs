@@ -1,5 +1,7 @@
 //! Remembered results. Functions are pure and the file never changes, so they stay right.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
 use crate::doubt::Doubt;
@@ -11,8 +13,8 @@ pub(super) struct Key(u64, u64);
 
 const ABSENT: u64 = u64::MAX;
 const PAGE: usize = 64;
-/// The table of other keys starts afresh at this size, as pairs can be far more than instances.
-const MAX_OTHER_KEYS: usize = 1 << 18;
+/// The table of other keys starts afresh at this weight, as pairs can be far more than instances.
+const MAX_WEIGHT: usize = 1 << 18;
 
 impl Key {
     #[inline]
@@ -67,56 +69,103 @@ impl Key {
         ))
     }
 
+    /// For one aggregate, which must stay alive as long as the key does.
+    pub fn of_address(aggregate: &Value) -> Option<Self> {
+        match aggregate {
+            Value::Stored(list, ty, _) => Some(Self(5 << 32 | u64::from(list.0), u64::from(ty.0))),
+            Value::Aggregate(aggregate, _) => Some(Self(6 << 32, Rc::as_ptr(aggregate) as u64)),
+            _ => None,
+        }
+    }
+
     #[inline]
-    fn lone_instance(self) -> Option<usize> {
-        (self.1 == ABSENT && self.0 >> 32 == 0).then_some(self.0 as usize)
+    fn lone_instance(self) -> Option<u32> {
+        (self.1 == ABSENT && self.0 >> 32 == 0).then_some(self.0 as u32)
     }
 }
 
-struct Page {
-    values: [Option<Value>; PAGE],
-    doubts: [Doubt; PAGE],
+/// What it took to compute a result. Using the result again takes on the doubt, and a debt of the rest.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Receipt {
+    /// With nothing remembered. The largest number stands for any that is larger.
+    pub steps: u32,
+    /// The longest chain of calls, in all but the two lowest bits, which hold the doubt.
+    height_and_doubt: u32,
+}
+
+impl Receipt {
+    pub fn new(steps: u64, height: u32, doubt: Doubt) -> Self {
+        let height_and_doubt = height.min(u32::MAX >> 2) << 2
+            | u32::from(doubt.unknown) << 1
+            | u32::from(doubt.refused);
+        Self {
+            steps: u32::try_from(steps).unwrap_or(u32::MAX),
+            height_and_doubt,
+        }
+    }
+
+    pub fn height(self) -> u32 {
+        self.height_and_doubt >> 2
+    }
+
+    pub fn doubt(self) -> Doubt {
+        Doubt {
+            unknown: self.height_and_doubt & 2 != 0,
+            refused: self.height_and_doubt & 1 != 0,
+        }
+    }
+}
+
+/// A value for each instance. Only the pages that are written take memory.
+pub(super) struct ByInstance<T>(Vec<Option<Box<[T; PAGE]>>>);
+
+impl<T> Default for ByInstance<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T: Default> ByInstance<T> {
+    #[inline]
+    pub fn get(&self, instance: u32) -> Option<&T> {
+        Some(&self.0.get(instance as usize / PAGE)?.as_ref()?[instance as usize % PAGE])
+    }
+
+    pub fn entry(&mut self, instance: u32) -> &mut T {
+        let page = instance as usize / PAGE;
+        if self.0.len() <= page {
+            self.0.resize_with(page + 1, || None);
+        }
+        &mut self.0[page].get_or_insert_with(|| Box::new(std::array::from_fn(|_| T::default())))
+            [instance as usize % PAGE]
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Table {
-    by_instance: Vec<Option<Box<Page>>>,
-    others: FxHashMap<Key, (Value, Doubt)>,
+    by_instance: ByInstance<Option<(Value, Receipt)>>,
+    others: FxHashMap<Key, (Value, Receipt)>,
+    weight: usize,
 }
 
 impl Table {
-    /// The result, and the doubt that computing it raised.
     #[inline]
-    pub fn get(&self, key: Key) -> Option<(Value, Doubt)> {
-        let Some(instance) = key.lone_instance() else {
-            return self.others.get(&key).cloned();
-        };
-        let page = self.by_instance.get(instance / PAGE)?.as_ref()?;
-        Some((
-            page.values[instance % PAGE].clone()?,
-            page.doubts[instance % PAGE],
-        ))
+    pub fn get(&self, key: Key) -> Option<(Value, Receipt)> {
+        match key.lone_instance() {
+            Some(instance) => self.by_instance.get(instance)?.clone(),
+            None => self.others.get(&key).cloned(),
+        }
     }
 
-    pub fn insert(&mut self, key: Key, value: Value, doubt: Doubt) {
-        let Some(instance) = key.lone_instance() else {
-            if self.others.len() >= MAX_OTHER_KEYS {
-                self.others.clear();
-            }
-            self.others.insert(key, (value, doubt));
-            return;
-        };
-        if self.by_instance.len() <= instance / PAGE {
-            self.by_instance.resize_with(instance / PAGE + 1, || None);
+    /// `weight` says how much it counts towards the size of the table.
+    pub fn insert(&mut self, key: Key, value: Value, receipt: Receipt, weight: usize) {
+        if let Some(instance) = key.lone_instance() {
+            return *self.by_instance.entry(instance) = Some((value, receipt));
         }
-        let blank = || {
-            Box::new(Page {
-                values: [const { None }; PAGE],
-                doubts: [Doubt::default(); PAGE],
-            })
-        };
-        let page = self.by_instance[instance / PAGE].get_or_insert_with(blank);
-        page.values[instance % PAGE] = Some(value);
-        page.doubts[instance % PAGE] = doubt;
+        if self.weight >= MAX_WEIGHT {
+            (self.others, self.weight) = Default::default();
+        }
+        self.weight += weight;
+        self.others.insert(key, (value, receipt));
     }
 }

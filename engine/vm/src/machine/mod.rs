@@ -1,5 +1,6 @@
 //! One thread's evaluator: its stack, its caches and its budgets.
 
+mod assumptions;
 mod attributes;
 mod budget;
 mod calls;
@@ -16,13 +17,14 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use exvm_ir::{AttributeSite, Constant, Module, RoleFilter};
 use exvm_model::{ListId, Model};
 use exvm_schema::*;
-use fixedbitset::FixedBitSet;
+
 use rustc_hash::FxHashMap;
 
 pub use self::probe::Probe;
-use crate::bytecode::{AttributeSite, Code, Constant, RoleFilter};
+use crate::bytecode::Code;
 use crate::doubt::Doubt;
 use crate::population::Form;
 use crate::program::Unit;
@@ -31,7 +33,7 @@ use crate::{Aggregate, Fault, Layout, Limits, Population, Program, Tag, Value};
 
 #[derive(Clone, Debug)]
 pub struct Settings {
-    /// Unset, the machine runs the plain reference code.
+    /// If this is false, the machine runs the plain reference code.
     pub optimize: bool,
     pub limits: Limits,
     pub profile: bool,
@@ -65,14 +67,16 @@ pub struct Timing {
 pub(crate) struct Loaded {
     code: Arc<Code>,
     unit: Option<Unit>,
+    /// Where the helpers of its module start, among those of the machine.
+    first_helper: usize,
     constants: Vec<Value>,
     /// For each attribute site, the form that it last met.
     accesses: Vec<Cell<(u32, attributes::Access)>>,
     constructs: Vec<OnceCell<attributes::Blueprint>>,
-    /// For each site, the forms whose instances fail its condition.
-    rejected: Vec<RefCell<FixedBitSet>>,
+
     memo: RefCell<memo::Table>,
-    joins: RefCell<FxHashMap<u32, joins::Join>>,
+    /// For each instance, the height of the lowest call that has tested it against its path, or 0.
+    lowest_test: RefCell<memo::ByInstance<u32>>,
     calls: Cell<u64>,
     time: Cell<Duration>,
 }
@@ -85,18 +89,27 @@ pub struct Machine<'p> {
     pub(crate) settings: &'p Settings,
     pub(crate) budget: budget::Budget,
     pub(crate) doubt: Doubt,
+    pub(crate) reads: crate::check::Reads,
+    was_near_limit: bool,
     /// The values of the constants that the file names, by `#NAME` or `@NAME`.
     file_constants: FxHashMap<&'p str, Value>,
     /// By form and position, the first instance whose parameter was read and found bad.
     bad_values: FxHashMap<(u32, u32), u32>,
     optimize: bool,
-    /// For a plain machine, an optimised one that judges what is tainted.
-    twin: Option<Box<Machine<'p>>>,
+
     stack: Vec<Value>,
     frames: Vec<calls::Frame>,
+    attempts: Vec<calls::Attempt>,
+    /// The instances that the calls under way have tested against their paths.
+    tested: Vec<u32>,
+    /// The longest chain of calls that the current one has made so far.
+    tallest: u32,
+    /// The longest chain of calls in the one that has just returned, itself included.
+    last_height: u32,
     loaded: Vec<Option<Rc<Loaded>>>,
+    helpers: Vec<Rc<Loaded>>,
     /// Fragments and traced routines, by the address of what they were compiled from.
-    probes: FxHashMap<usize, Rc<Loaded>>,
+    probes: FxHashMap<(usize, bool), Rc<Loaded>>,
     /// The forms of constructed instances. They are numbered after those of the population.
     built_forms: Vec<Form>,
     built_form_of: FxHashMap<*const Layout, u32>,
@@ -112,7 +125,7 @@ pub struct Machine<'p> {
     pub(crate) unpacked: FxHashMap<(ListId, TypeId), Rc<Aggregate>>,
     pub(crate) empties: FxHashMap<TypeId, Rc<Aggregate>>,
     empty_of_kind: [Rc<Aggregate>; 5],
-    probe_hashes: Vec<u64>,
+
     /// The next [`Text::serial`].
     serials: Cell<u32>,
     clock: std::time::Instant,
@@ -130,13 +143,20 @@ impl<'p> Machine<'p> {
             settings,
             budget: budget::Budget::new(settings.limits.steps_for(population.model().len())),
             doubt: Doubt::default(),
+            reads: FxHashMap::default(),
+            was_near_limit: false,
             file_constants: FxHashMap::default(),
             bad_values: FxHashMap::default(),
             optimize: settings.optimize,
-            twin: None,
+
             stack: Vec::new(),
             frames: Vec::new(),
+            attempts: Vec::new(),
+            tested: Vec::new(),
+            tallest: 0,
+            last_height: 0,
             loaded: Vec::new(),
+            helpers: Vec::new(),
             probes: FxHashMap::default(),
             built_forms: Vec::new(),
             built_form_of: FxHashMap::default(),
@@ -150,7 +170,7 @@ impl<'p> Machine<'p> {
             unpacked: FxHashMap::default(),
             empties: FxHashMap::default(),
             empty_of_kind: [Array, List, Bag, Set, Any].map(|kind| Rc::new(Aggregate::new(kind))),
-            probe_hashes: Vec::new(),
+
             serials: Cell::new(0),
             clock: std::time::Instant::now(),
         };
@@ -194,9 +214,12 @@ impl<'p> Machine<'p> {
         results
     }
 
-    pub(crate) fn compile(&self, routine: &Routine) -> Rc<Loaded> {
-        let code = crate::compile::routine(self.program, routine, self.optimize, false);
-        self.prepare(Arc::new(code), None)
+    pub(crate) fn compile(&mut self, routine: &Routine) -> Rc<Loaded> {
+        self.compile_module(Module::of_routine(self.dictionary, routine, false), routine)
+    }
+
+    fn compile_module(&mut self, plain: Module, routine: &Routine) -> Rc<Loaded> {
+        self.prepare(&self.program.compile(plain, routine, self.optimize), None)
     }
 
     pub(crate) fn call_compiled(
@@ -217,41 +240,29 @@ impl<'p> Machine<'p> {
         self.doubt.refused
     }
 
-    /// Optimised code looks at less, and so doubts less. Its doubts count in both modes.
-    pub(crate) fn optimised(&mut self) -> &mut Self {
-        if self.optimize {
-            return self;
-        }
-        let (population, settings) = (self.population, self.settings);
-        self.twin.get_or_insert_with(|| {
-            Box::new(Self {
-                optimize: true,
-                ..Self::new(population, settings)
-            })
-        })
-    }
-
     /// What this machine ran, if [`Settings::profile`] is set.
     pub fn timings(&self) -> Vec<Timing> {
         let ran = self
             .loaded
             .iter()
             .flatten()
+            .chain(&self.helpers)
             .filter(|loaded| loaded.calls.get() > 0);
         let timing = |loaded: &Rc<Loaded>| {
             let unit = loaded.unit?;
-            let is_rule = self
-                .dictionary
-                .routines
-                .get(unit.0 as usize)
-                .is_some_and(|routine| {
-                    matches!(
-                        routine.kind,
-                        RoutineKind::Where | RoutineKind::Global | RoutineKind::UniqueKey
-                    )
-                });
+            let is_rule = loaded.code.purpose.is_empty()
+                && self
+                    .dictionary
+                    .routines
+                    .get(unit.0 as usize)
+                    .is_some_and(|routine| {
+                        matches!(
+                            routine.kind,
+                            RoutineKind::Where | RoutineKind::Global | RoutineKind::UniqueKey
+                        )
+                    });
             Some(Timing {
-                name: self.program.unit_name(unit),
+                name: loaded.code.title(&self.program.unit_name(unit)),
                 is_rule,
                 calls: loaded.calls.get(),
                 time: loaded.time.get(),
@@ -270,16 +281,27 @@ impl<'p> Machine<'p> {
 
     #[cold]
     fn load_first_time(&mut self, unit: Unit) -> Rc<Loaded> {
-        let loaded = self.prepare(self.program.code(unit, self.optimize).clone(), Some(unit));
+        let loaded = self.prepare(self.program.code(unit, self.optimize), Some(unit));
         if self.loaded.len() <= unit.0 as usize {
             self.loaded.resize(unit.0 as usize + 1, None);
         }
         self.loaded[unit.0 as usize].insert(loaded).clone()
     }
 
-    fn prepare(&self, code: Arc<Code>, unit: Option<Unit>) -> Rc<Loaded> {
+    /// Takes in the helpers of a module, and gives its routine.
+    fn prepare(&mut self, module: &[Arc<Code>], unit: Option<Unit>) -> Rc<Loaded> {
+        let first_helper = self.helpers.len();
+        for helper in &module[1..] {
+            self.helpers
+                .push(self.with_caches(helper.clone(), unit, first_helper));
+        }
+        self.with_caches(module[0].clone(), unit, first_helper)
+    }
+
+    fn with_caches(&self, code: Arc<Code>, unit: Option<Unit>, first_helper: usize) -> Rc<Loaded> {
         Rc::new(Loaded {
             unit,
+            first_helper,
             constants: code
                 .constants
                 .iter()
@@ -290,9 +312,9 @@ impl<'p> Machine<'p> {
                 code.attributes.len()
             ],
             constructs: vec![OnceCell::new(); code.constructs.len()],
-            rejected: vec![RefCell::default(); code.rejections],
+
             memo: RefCell::default(),
-            joins: RefCell::default(),
+            lowest_test: RefCell::default(),
             calls: Cell::default(),
             time: Cell::default(),
             code,
@@ -320,21 +342,20 @@ impl<'p> Machine<'p> {
 }
 
 fn constant_value(constant: &Constant, serials: &Cell<u32>) -> Value {
-    match constant {
-        Constant::Aggregate(members) => Value::aggregate(
-            AggregateKind::Any,
+    match *constant {
+        Constant::Aggregate(kind, ref members) => Value::aggregate(
+            kind,
             members.iter().map(|member| constant_value(member, serials)),
         ),
-        Constant::EmptySet => Value::aggregate(AggregateKind::Set, []),
-        Constant::Literal(Literal::Indeterminate) => Value::Unset,
-        Constant::Literal(Literal::Logical(value)) => Value::logical(*value),
-        Constant::Literal(Literal::Integer(value)) => Value::integer(*value),
-        Constant::Literal(Literal::Real(value)) => Value::real(*value),
-        Constant::Literal(Literal::String(text)) => Value::String(
+        Constant::Unset => Value::Unset,
+        Constant::Logical(value) => Value::logical(value),
+        Constant::Integer(value) => Value::integer(value),
+        Constant::Real(bits) => Value::real(f64::from_bits(bits)),
+        Constant::String(ref text) => Value::String(
             Text::constant(text, serials.replace(serials.get() + 1)),
             Tag::NONE,
         ),
-        Constant::Literal(Literal::Binary(bits)) => Value::Binary(Text::new(&**bits), Tag::NONE),
-        Constant::Literal(Literal::Item(item, defined)) => Value::Item(*item, Tag::of(*defined)),
+        Constant::Binary(ref bits) => Value::Binary(Text::new(&**bits), Tag::NONE),
+        Constant::Item(item, defined) => Value::Item(item, Tag::of(defined)),
     }
 }

@@ -1,11 +1,12 @@
 //! Looking inside an evaluation. Routines are pure, so any part of one can be run again alone.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
-use exvm_schema::*;
+use exvm_ir::{Id, Module};
+use exvm_schema::{Expr, RoutineId, Stmt};
 
-use super::Machine;
-use crate::{Fault, Value, compile};
+use super::{Loaded, Machine};
+use crate::{Fault, Value};
 
 /// The value of one expression.
 #[derive(Clone, Debug)]
@@ -24,18 +25,48 @@ impl<'p> Machine<'p> {
         expr: &'p Expr,
         variables: &[Value],
     ) -> Result<Probe, Fault> {
-        let address = expr as *const Expr as usize;
-        if !self.probes.contains_key(&address) {
-            let code =
-                compile::fragment(self.program, &self.dictionary[routine], expr, self.optimize);
-            self.probes
-                .insert(address, self.prepare(Arc::new(code), None));
-        }
-        let value = self.start(self.probes[&address].clone(), variables, &mut |_, _| {})?;
+        let dictionary = self.dictionary;
+        let code = self.part_of(routine, (expr, false), || {
+            Module::of_expression(dictionary, &dictionary[routine], expr)
+        });
+        self.run_probe(code, variables)
+    }
+
+    /// Evaluates a node of the routine's plain code, on its variables. With `alone` it applies only
+    /// the node's operation, and `values` are the operands.
+    pub fn probe_node(
+        &mut self,
+        routine: RoutineId,
+        id: Id,
+        alone: bool,
+        values: &[Value],
+    ) -> Result<Probe, Fault> {
+        let plain = self.program.context().plain(routine);
+        let code = self.part_of(routine, (&plain.graph[id], alone), || {
+            plain.fragment(id, alone)
+        });
+        self.run_probe(code, values)
+    }
+
+    fn run_probe(&mut self, code: Rc<Loaded>, arguments: &[Value]) -> Result<Probe, Fault> {
+        let value = self.start(code, arguments, &mut |_, _| {})?;
         Ok(Probe {
             value,
             tainted: self.doubt.any(),
         })
+    }
+
+    /// The code for `source`, which is known by its address.
+    fn part_of<T>(
+        &mut self,
+        routine: RoutineId,
+        (source, alone): (&'p T, bool),
+        lower: impl FnOnce() -> Module,
+    ) -> Rc<Loaded> {
+        let key = (std::ptr::from_ref(source).addr(), alone);
+        let known = self.probes.get(&key).cloned();
+        let code = known.unwrap_or_else(|| self.compile_module(lower(), &self.dictionary[routine]));
+        self.probes.entry(key).or_insert(code).clone()
     }
 
     /// Runs `routine`, and shows `observe` each of its statements and its variables just before the
@@ -46,26 +77,17 @@ impl<'p> Machine<'p> {
         arguments: &[Value],
         observe: &mut dyn FnMut(&'p Stmt, &[Value]),
     ) -> Result<Value, Fault> {
-        let routine = &self.dictionary[routine];
-        let address = routine as *const Routine as usize;
-        if !self.probes.contains_key(&address) {
-            let code = compile::routine(self.program, routine, self.optimize, true);
-            self.probes.insert(
-                address,
-                self.prepare(
-                    Arc::new(crate::bytecode::Code {
-                        is_procedure: false,
-                        ..code
-                    }),
-                    None,
-                ),
-            );
-        }
+        let (dictionary, declared) = (self.dictionary, &self.dictionary[routine]);
+        let code = self.part_of(routine, (declared, false), || {
+            Module::of_routine(dictionary, declared, true)
+        });
         let mut statements = Vec::new();
-        Stmt::walk(&routine.body, &mut |statement| statements.push(statement));
-        let code = self.probes[&address].clone();
+        Stmt::walk(&declared.body, &mut |statement| statements.push(statement));
         self.start(code, arguments, &mut |number, variables| {
-            observe(statements[number as usize], variables)
+            observe(
+                statements[number as usize],
+                &variables[..declared.variables.len()],
+            )
         })
     }
 }

@@ -1,27 +1,17 @@
 //! USEDIN, ROLESOF and inverse attributes, all from the model's one reverse index.
 
+use exvm_ir::RoleFilter;
 use exvm_model::Param;
 use exvm_schema::*;
 
 use smallvec::SmallVec;
 
 use super::Machine;
-use crate::bytecode::RoleFilter;
+
 use crate::{Aggregate, Fault, Standing, Value};
 
 /// With more users than this, an instance's answers are remembered.
 const HUB: usize = 24;
-
-impl RoleFilter {
-    pub(crate) fn named(dictionary: &Dictionary, role: &str, hosted: bool) -> Self {
-        match role {
-            "" => Self::Every,
-            _ => dictionary
-                .role_named(role, hosted)
-                .map_or(Self::Nothing, Self::Only),
-        }
-    }
-}
 
 impl Machine<'_> {
     pub(crate) fn role(&mut self, role: &str, hosted: bool) -> RoleFilter {
@@ -96,6 +86,7 @@ impl Machine<'_> {
         }
         if let Some(&(ref users, doubt)) = self.hubs.get(&(instance, filter, kind)) {
             self.doubt |= doubt;
+            self.budget.inherit(count as u64);
             return Ok(users.clone());
         }
         self.spend(count)?;

@@ -3,6 +3,7 @@
 use std::mem::take;
 use std::rc::Rc;
 
+use exvm_ir::{Kinds, Truths};
 use exvm_schema::*;
 
 use super::attributes::Read;
@@ -10,8 +11,7 @@ use super::calls::Observer;
 use super::memo::Key;
 use super::{Loaded, Machine};
 use crate::bytecode::{Instruction as I, *};
-use crate::program::Unit;
-use crate::value::truth;
+
 use crate::{Aggregate, Fault, Tag, Value};
 
 pub(super) enum Exit {
@@ -85,16 +85,20 @@ impl Machine<'_> {
                 })};
         }
         macro_rules! call {
-            ($unit:expr, $first:expr, $to:expr) => {{
-                let (first, to) = ($first, $to.0 as usize);
-                if let Some((callee, key)) = self.recall($unit, &mut stack[base..], first, to) {
-                    return Ok(Exit::Call {
-                        callee,
-                        key,
-                        first,
-                        to,
-                        resume: next,
-                    });
+            ($callee:expr, $first:expr, $to:expr, $needs_key:expr) => {{
+                let (callee, first, to) = ($callee, $first, $to.0 as usize);
+                match self.recall(&callee, &stack[base + first..][..callee.code.parameters]) {
+                    Ok(value) => stack[base + to].set(value),
+                    Err(None) if $needs_key => return Err(Fault::Assumption),
+                    Err(key) => {
+                        return Ok(Exit::Call {
+                            callee,
+                            key,
+                            first,
+                            to,
+                            resume: next,
+                        });
+                    }
                 }
             }};
         }
@@ -143,27 +147,25 @@ impl Machine<'_> {
                 }
                 I::Unary { op, to, value } => put!(to, crate::ops::unary(op, get!(value))?),
                 I::Interval {
-                    low_inclusive,
-                    high_inclusive,
+                    inclusive,
                     to,
                     first,
                 } => {
                     put!(
                         to,
-                        Value::logical(
-                            self.interval(&sequence!(first, 3), [low_inclusive, high_inclusive])?,
-                        )
+                        Value::logical(self.interval(&sequence!(first, 3), inclusive)?,)
                     );
                 }
                 I::Builtin {
                     function,
+                    hosted,
                     to,
                     first,
                     second,
                 } => {
                     put!(
                         to,
-                        self.builtin(function, get!(first), get!(second), code.hosted)?
+                        self.builtin(function, get!(first), get!(second), hosted)?
                     );
                 }
                 I::SizeOf { to, value } => {
@@ -186,14 +188,7 @@ impl Machine<'_> {
                         self.used_in(get!(value), code.roles[site as usize], AggregateKind::Bag)?
                     );
                 }
-                I::IsA { to, value, site } => {
-                    put!(
-                        to,
-                        Value::boolean(
-                            self.count_types(get!(value), &code.type_tests[site as usize]) > 0,
-                        )
-                    );
-                }
+
                 I::CountTypes { to, value, site } => {
                     put!(
                         to,
@@ -208,7 +203,7 @@ impl Machine<'_> {
                         Read::Value(value) => put!(to, value),
                         Read::Call(unit) => {
                             stack[base + code.registers] = get!(owner).clone();
-                            call!(unit, code.registers, to);
+                            call!(self.load(unit), code.registers, to, false);
                         }
                     }
                 }
@@ -245,11 +240,35 @@ impl Machine<'_> {
                     put!(to, self.push_repeated(aggregate, get!(value), get!(count))?);
                 }
 
-                I::Adopt {
-                    keep_tag,
+                I::AsMember { to, value } if get!(value).is_aggregate() => put!(
+                    to,
+                    Value::aggregate(AggregateKind::Any, [get!(value).clone()])
+                ),
+                I::AsMember { to, value } => put!(to, get!(value).clone()),
+                I::Reversed { to, value } => {
+                    let members = self.members(get!(value));
+                    self.spend(members.len())?;
+                    put!(
+                        to,
+                        Value::aggregate(AggregateKind::Any, members.into_iter().rev())
+                    );
+                }
+
+                I::Convert {
+                    is_parameter,
                     value,
                     ty,
-                } => self.adopt(&mut reg!(value), ty, keep_tag)?,
+                } => self.adopt(&mut reg!(value), ty, is_parameter)?,
+                I::ToReal { value } => {
+                    if let Value::Integer(number, tag) = reg!(value) {
+                        put!(value, Value::Real(number as f64, tag));
+                    }
+                }
+                I::ToInteger { value } => {
+                    if let Value::Real(..) = reg!(value) {
+                        self.adopt(&mut reg!(value), TypeId::INTEGER, false)?;
+                    }
+                }
                 I::Rebound {
                     depth,
                     value,
@@ -310,7 +329,7 @@ impl Machine<'_> {
                     when,
                     value,
                     target,
-                } => jump_if!(when.has(get!(value).truth()), target),
+                } => jump_if!(when.has(Truths::of(get!(value).truth())), target),
                 I::JumpCompare {
                     op,
                     when,
@@ -318,17 +337,37 @@ impl Machine<'_> {
                     right,
                     target,
                 } => {
-                    jump_if!(when.has(self.compare(op, get!(left), get!(right))?), target);
+                    jump_if!(
+                        when.has(Truths::of(self.compare(op, get!(left), get!(right))?)),
+                        target
+                    );
                 }
                 I::JumpIsA {
-                    when,
+                    holds,
                     value,
                     site,
                     target,
                 } => {
                     let found = self.count_types(get!(value), &code.type_tests[site as usize]) > 0;
-                    jump_if!(when.has(truth(found)), target);
+                    jump_if!(found == holds, target);
                 }
+                I::JumpIs {
+                    holds,
+                    kinds,
+                    value,
+                    target,
+                } => jump_if!(kinds.intersects(self.kinds(get!(value))) == holds, target),
+                I::JumpHasMembers {
+                    holds,
+                    value,
+                    target,
+                } => jump_if!((self.size(get!(value)) > Some(0)) == holds, target),
+                I::Reset { to } => put!(to, Value::Item(Symbol::UNDECLARED, Tag::NONE)),
+                // Should that be its value, it is merely evaluated again.
+                I::JumpIfReady { value, target } => jump_if!(
+                    !matches!(reg!(value), Value::Item(Symbol::UNDECLARED, _)),
+                    target
+                ),
                 I::Loop { target } => {
                     self.step(stack)?;
                     next = target.0 as usize;
@@ -348,10 +387,10 @@ impl Machine<'_> {
                     }
                 }
                 I::QueryStart {
-                    counting,
+                    collect,
                     state,
                     exit,
-                } => jump_if!(!self.start_query(&mut sequence!(state, 3), counting)?, exit),
+                } => jump_if!(!self.start_query(&mut sequence!(state, 3), collect)?, exit),
                 I::QueryNext {
                     state,
                     variable,
@@ -387,79 +426,59 @@ impl Machine<'_> {
                     enough,
                     exit,
                 } => {
-                    if self.kind(&reg!(state)) != Some(AggregateKind::Array)
-                        && let Value::Integer(count, _) = &mut reg!(state.plus(2))
-                    {
+                    if let Value::Integer(count, _) = &mut reg!(state.plus(2)) {
                         *count += 1;
                         jump_if!(*count >= i64::from(enough), exit);
                     }
                 }
 
-                I::SkipRejected {
-                    variable,
-                    site,
-                    target,
-                } => {
-                    let rejected = |form| {
-                        loaded.rejected[site as usize]
-                            .borrow()
-                            .contains(form as usize)
-                    };
-                    jump_if!(self.form_of(&reg!(variable)).is_some_and(rejected), target);
+                I::Samples { to, source } => put!(to, self.samples(get!(source))?),
+                I::Alike {
+                    to,
+                    source,
+                    samples,
+                } => put!(to, self.alike(get!(source), get!(samples))),
+                I::Hash {
+                    by_value,
+                    side,
+                    to,
+                    seed,
+                    value,
+                } => put!(to, self.hash(get!(seed), get!(value), by_value, side)),
+                I::File { state, hashes } => {
+                    let (hashes, position) = (get!(hashes).clone(), position(&reg!(state.plus(1))));
+                    self.file(&mut reg!(state.plus(2)), position - 1, &hashes)?;
                 }
-                I::NoteRejected { variable, site } => {
-                    // The test of an instance that is not understood must taint each evaluation anew.
-                    if let Some(form) = self.form_of(&reg!(variable))
-                        && self.form(form).standing == crate::Standing::Known
-                    {
-                        loaded.rejected[site as usize]
-                            .borrow_mut()
-                            .grow_and_insert(form as usize);
-                    }
+                I::FinishIndex {
+                    to,
+                    entries,
+                    source,
+                } => {
+                    let entries = take(&mut reg!(entries));
+                    put!(to, self.finish_index(entries, get!(source)));
+                }
+                I::Lookup { to, first } => put!(to, self.lookup(&sequence!(first, 3))?),
+                I::Positions { offset, to, first } => {
+                    put!(to, self.positions(&sequence!(first, 4), offset.into())?)
                 }
 
-                I::JoinStart { state, scan, probe } => {
-                    next = self
-                        .start_join(loaded, next as u32 - 1, &reg!(state), scan, probe)
-                        .map_or(next, |to| to.0 as usize);
+                I::TryStart { handler } => jump_if!(!self.attempt(handler.0 as usize), handler),
+                I::TryEnd => _ = self.attempts.pop(),
+                I::NoteTested { value } => self.note_tested(get!(value))?,
+                I::CheckApart { value, other } => self.check_apart(get!(value), get!(other))?,
+                I::CheckUntested { value, helper } => {
+                    self.check_untested(get!(value), &self.helper(loaded, helper))?
                 }
-                I::JoinAdd {
-                    spread,
-                    by_value,
-                    state,
-                    key,
-                    start,
-                } => {
-                    self.add_to_join(
-                        loaded,
-                        start,
-                        position(&reg!(state.plus(1))) - 1,
-                        get!(key),
-                        spread,
-                        by_value,
-                    )?;
-                }
-                I::JoinFinish { start } => {
-                    // The loop that built the index has let go of the source.
-                    if let I::JoinStart { state, .. } = instructions[start.0 as usize] {
-                        put!(state, self.finish_join(loaded, start));
-                    }
-                }
-                I::JoinProbe {
-                    spread,
-                    by_value,
-                    key,
-                } => self.hash_keys(get!(key), spread, by_value)?,
-                I::JoinNarrow { state, start } => {
-                    self.narrow_to_probes(loaded, start, &mut reg!(state))?
-                }
-                I::Restrict { state, candidates } => {
-                    if let Some(narrowed) = self.restrict(&reg!(state), get!(candidates))? {
-                        put!(state, narrowed);
-                    }
-                }
+                I::CheckInstances { one, value } => self.check_instances(get!(value), one)?,
 
-                I::Call { to, first, unit } => call!(unit, first.0 as usize, to),
+                I::Call { to, first, unit } => call!(self.load(unit), first.0 as usize, to, false),
+                I::CallHelper {
+                    needs_key,
+                    to,
+                    first,
+                    helper,
+                } => call!(self.helper(loaded, helper), first.0 as usize, to, needs_key),
+                I::Nothing => {}
                 I::Return { value } if value.0 & Operand::CONSTANT == 0 => {
                     return Ok(Exit::Return(take(&mut reg!(value))));
                 }
@@ -469,55 +488,45 @@ impl Machine<'_> {
         }
     }
 
-    /// Answers a call from memory if it can. Otherwise gives what is needed to make it.
     #[inline(always)]
-    fn recall(
-        &mut self,
-        unit: Unit,
-        registers: &mut [Value],
-        first: usize,
-        to: usize,
-    ) -> Option<(Rc<Loaded>, Option<Key>)> {
-        let callee = self.load(unit);
-        let arguments = &registers[first..first + callee.code.parameters];
-        let mut key = Key::of(arguments);
-        if callee.code.memo_by_contents
-            && let Some((of_contents, steps)) = Key::of_contents(arguments)
-        {
-            key = Some(of_contents);
-            self.budget.steps += steps as u64;
-        }
-        let known = key
-            .filter(|_| callee.code.memo != Memo::Never)
-            .and_then(|key| callee.memo.borrow().get(key));
-        let Some((value, doubt)) = known else {
-            return Some((callee, key));
-        };
-        self.doubt |= doubt;
-        self.budget.steps += 1;
-        registers[to].set(value);
-        None
+    fn helper(&self, caller: &Loaded, number: u32) -> Rc<Loaded> {
+        self.helpers[caller.first_helper + number as usize - 1].clone()
     }
 
-    /// Over an ARRAY the result keeps every slot, so even its size is known at once.
     #[inline(always)]
-    fn start_query(&mut self, state: &mut [Value], counting: bool) -> Result<bool, Fault> {
-        let (Some(kind), Some(size)) = (self.kind(&state[0]), self.size(&state[0])) else {
-            state[2] = Value::Unset;
-            return Ok(false);
-        };
-        state[1].set(Value::integer(0));
-        let result = match (kind, counting) {
-            (AggregateKind::Array, true) => Value::integer(size as i64),
-            (_, true) => Value::integer(0),
-            (AggregateKind::Array, false) => {
-                self.allocate_members(size, size)?;
-                let mut slots = Aggregate::new(kind);
-                slots.low = self.low_index(&state[0]);
-                (0..size).for_each(|_| slots.push(Value::Unset));
-                slots.into()
+    fn kinds(&self, value: &Value) -> Kinds {
+        match *value {
+            Value::Unset => Kinds::UNSET,
+            Value::Logical(truth, _) => Kinds::of_truths(Truths::of(truth)),
+            Value::Integer(..) => Kinds::INTEGER,
+            Value::Real(..) => Kinds::REAL,
+            Value::Item(..) => Kinds::ITEM,
+            Value::Instance(_) | Value::Built(_) => Kinds::INSTANCE,
+            Value::String(..) | Value::Binary(..) => Kinds::TEXT,
+            Value::Stored(..) | Value::Aggregate(..) => {
+                self.kind(value).map_or(Kinds::UNSET, Kinds::of_aggregate)
             }
-            _ => self.empty(kind),
+        }
+    }
+
+    /// Says whether there are members. Over an ARRAY, a QUERY keeps every slot.
+    #[inline(always)]
+    fn start_query(&mut self, state: &mut [Value], collect: Collect) -> Result<bool, Fault> {
+        let size = self.size(&state[0]).unwrap_or(0);
+        state[1].set(Value::integer(0));
+        let result = match collect {
+            Collect::Count => Value::integer(0),
+            Collect::List => self.empty(AggregateKind::Any),
+            Collect::Query => match self.kind(&state[0]) {
+                Some(AggregateKind::Array) => {
+                    self.allocate_members(size, size)?;
+                    let mut slots = Aggregate::new(AggregateKind::Array);
+                    slots.low = self.low_index(&state[0]);
+                    (0..size).for_each(|_| slots.push(Value::Unset));
+                    slots.into()
+                }
+                kind => kind.map_or(Value::Unset, |kind| self.empty(kind)),
+            },
         };
         state[2].set(result);
         Ok(size > 0)

@@ -42,6 +42,18 @@ impl Machine<'_> {
         }
     }
 
+    /// Whether `name` is in the TYPEOF of the value.
+    pub fn has_type(&mut self, value: &Value, name: &str, hosted: bool) -> bool {
+        self.count_types(
+            value,
+            &[TypeName::new(
+                self.dictionary,
+                &name.to_ascii_uppercase(),
+                hosted,
+            )],
+        ) > 0
+    }
+
     /// How many of `names` are in the TYPEOF of the value.
     #[inline]
     pub(super) fn count_types(&mut self, value: &Value, names: &[TypeName]) -> usize {

@@ -129,7 +129,9 @@ impl Machine<'_> {
             self.allocate_members(wanted, wanted.saturating_sub(size))?;
             if let Some(array) = self.unshare(value)? {
                 array.low = low;
-                array.contents.unset |= wanted > size;
+                if wanted > size {
+                    array.note(&Value::Unset);
+                }
                 array.members_mut().resize(wanted, Value::Unset);
             }
         }

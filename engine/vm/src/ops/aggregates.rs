@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use exvm_schema::{AggregateKind, Logical, TypeId};
+use exvm_schema::{AggregateKind, Bound, Logical, TypeId};
 use fixedbitset::FixedBitSet;
 
 use crate::program::Class;
@@ -46,7 +46,7 @@ impl Machine<'_> {
     }
 
     /// Levels of aggregate, judged by first members, and by the declared type where there are none.
-    fn levels(&mut self, value: &Value) -> usize {
+    pub(crate) fn levels(&mut self, value: &Value) -> usize {
         if !value.is_aggregate() {
             return 0;
         }
@@ -68,24 +68,41 @@ impl Machine<'_> {
             || (!is_empty_initialiser && self.levels(operand) < self.levels(aggregate))
     }
 
+    /// Whether an aggregate of this type behaves as one of no declared type, while it holds instances.
+    fn is_plain(&self, ty: TypeId) -> bool {
+        let aggregate = &self.program.facts(ty).aggregate;
+        matches!(
+            aggregate.bounds,
+            None | Some((Bound::Constant(0), Bound::Open))
+        ) && self.program.facts(aggregate.element).class != Class::Aggregate
+    }
+
     /// `left + right`, where one is an aggregate. If nothing else holds `left`, it grows in place.
     pub(crate) fn union(&mut self, mut left: Value, right: &Value) -> Result<Value, Fault> {
         use AggregateKind::*;
         if right.is_unset() {
             return Ok(Value::Unset);
         }
+        // A SET or a BAG keeps its members in the order in which they were added.
+        if !left.is_aggregate() && matches!(self.kind(right), Some(Set | Bag)) {
+            return self.union(right.clone(), &left);
+        }
         // Sharing what does not change lets a whole subtree of a model have one set between them.
         if let (Value::Aggregate(a, Tag::NONE), Value::Aggregate(b, _)) = (&left, right)
             && a.kind == Set
         {
             if Rc::ptr_eq(a, b)
-                || (b.members().is_empty()
-                    && a.contents.depth == 0
-                    && a.declared == TypeId::GENERIC)
+                || (b.members().is_empty() && !a.members().is_empty() && a.contents.depth == 0)
             {
                 return Ok(left);
             }
-            if a.members().is_empty() && a.declared == TypeId::GENERIC && b.kind == Set {
+            let keeps_members = a.declared == TypeId::GENERIC || !b.contents.mixed;
+            if a.members().is_empty()
+                && b.kind == Set
+                && keeps_members
+                && self.is_plain(a.declared)
+                && self.is_plain(b.declared)
+            {
                 return Ok(Value::Aggregate(b.clone(), Tag::NONE));
             }
         }

@@ -273,7 +273,7 @@ impl Machine<'_> {
                     mix(hash) ^ self.hash_to_depth(&attribute, Some(depth - 1))
                 })
             }
-            // A sum, since a SET may be compared with a LIST.
+            // A SET may be compared with a LIST, or with an initialiser that repeats a member.
             (Value::Stored(..) | Value::Aggregate(..), _) => {
                 let size = self.size(value).unwrap_or(0);
                 self.budget.steps += size as u64;
@@ -283,10 +283,14 @@ impl Machine<'_> {
                 } else {
                     size
                 };
-                (0..affordable).fold(7, |sum: u64, position| {
+                let hashes = (0..affordable).map(|position| {
                     let member = self.member(value, position).unwrap_or_default();
-                    sum.wrapping_add(self.hash_to_depth(&member, references))
-                })
+                    self.hash_to_depth(&member, references)
+                });
+                let mut hashes = SmallVec::<[u64; 8]>::from_iter(hashes);
+                hashes.sort_unstable();
+                hashes.dedup();
+                hashes.into_iter().fold(7, u64::wrapping_add)
             }
         })
     }

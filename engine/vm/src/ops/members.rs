@@ -147,6 +147,7 @@ impl Machine<'_> {
         if size > SMALL
             && let Some(known) = self.unpacked.get(&(list, ty))
         {
+            self.budget.inherit(size as u64);
             return Ok(Some(known.clone()));
         }
         self.spend(size)?;

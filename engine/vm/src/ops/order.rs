@@ -91,11 +91,14 @@ impl Machine<'_> {
             return order_simple(left, right);
         };
         let dictionary = self.dictionary;
-        let listed = [left_tag, right_tag].into_iter().find_map(|tag| {
-            let items = &dictionary.enumeration(dictionary[tag.defined()?].ty)?.all;
-            let position = |item| items.iter().position(|listed| listed == item);
-            Some(position(a)?.cmp(&position(b)?))
-        });
+        let (own, other) = (left_tag.defined(), right_tag.defined());
+        let listed = [own.min(other), own.max(other)]
+            .into_iter()
+            .find_map(|defined| {
+                let items = &dictionary.enumeration(dictionary[defined?].ty)?.all;
+                let position = |item| items.iter().position(|listed| listed == item);
+                Some(position(a)?.cmp(&position(b)?))
+            });
         Some(listed.unwrap_or_else(|| dictionary.name(*a).cmp(dictionary.name(*b))))
     }
 

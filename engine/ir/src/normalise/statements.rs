@@ -1,0 +1,127 @@
+//! A routine that cannot be one expression keeps its statements.
+
+use exvm_schema::{BinaryOp, Builtin};
+
+use super::Runner;
+use crate::graph::Args;
+use crate::{Id, Op, Update, Var};
+
+impl Runner<'_, '_> {
+    pub(super) fn keep_statements(&mut self) -> Id {
+        self.state =
+            Vec::from_iter((0..self.state.len() as u32).map(|it| self.builder.read(Var(it))));
+        self.statement(self.plain.module.functions[0].body, &mut self.state.clone())
+    }
+
+    /// `known` has the constant, the variable or the size that each variable is sure to hold, or else itself.
+    fn statement(&mut self, id: Id, known: &mut Vec<Id>) -> Id {
+        let node = &self.plain.module.graph[id];
+        match node.op {
+            Op::Block => {
+                let statements =
+                    Vec::from_iter(node.args.iter().map(|&it| self.statement(it, known)));
+                self.builder.add(Op::Block, &statements)
+            }
+            Op::If => {
+                let branches =
+                    [1, 2].map(|index| self.statement(node.args[index], &mut known.clone()));
+                let condition = self.value(node.args[0]);
+                self.forget(id, known);
+                self.builder
+                    .make(Op::If, &[condition, branches[0], branches[1]])
+            }
+            Op::Repeat(_) => {
+                let activity = self.knowing(known, |this| this.activity(id));
+                let assigned = self.forget(id, known);
+                let mut args = Args::from_iter(
+                    node.args[..2]
+                        .iter()
+                        .map(|&it| self.statement(it, &mut known.clone())),
+                );
+                args.extend(node.args[2..].iter().map(|&it| self.value(it)));
+                let repeat = self.builder.add(node.op.clone(), &args);
+                // Its turns must see the variables as the loop's start does.
+                let is_steady = |it: Id| {
+                    !assigned
+                        .iter()
+                        .any(|&variable| self.builder.mentions(it, variable))
+                };
+                let Some((turn, acts)) = activity.filter(|(turn, _)| is_steady(turn.source)) else {
+                    return repeat;
+                };
+                let sparse = Op::Sparse {
+                    member: turn.member,
+                    counter: turn.counter,
+                    offset: turn.offset,
+                };
+                self.builder
+                    .add(sparse, &[turn.source, acts, turn.first, repeat])
+            }
+            _ => {
+                let args = Args::from_iter(node.args.iter().map(|&it| self.value(it)));
+                let learnt = match node.op {
+                    Op::Set(variable) => Some((
+                        variable,
+                        self.knowing(known, |this| this.value(node.args[0])),
+                    )),
+                    _ => None,
+                };
+                self.forget(id, known);
+                if let Some((variable, value)) = learnt {
+                    let inner = self
+                        .builder
+                        .argument_of(value, Builtin::SizeOf)
+                        .unwrap_or(value);
+                    if self.builder[inner].args.is_empty()
+                        && !self.builder.must_run(value)
+                        && !self.builder.mentions(value, variable)
+                        && !matches!(
+                            self.builder[inner].op,
+                            Op::Take(_) | Op::TakePart(..) | Op::Call(_)
+                        )
+                    {
+                        known[variable.index()] = value;
+                    }
+                }
+                let op = self.without_idle_conversion(&node.op, &args);
+                self.builder.add(op, &args)
+            }
+        }
+    }
+
+    fn without_idle_conversion(&mut self, op: &Op, args: &[Id]) -> Op {
+        let &Op::Update(variable, Update::Add(Some(conversion))) = op else {
+            return op.clone();
+        };
+        let sum = self.builder.add(
+            Op::Binary(BinaryOp::Add),
+            &[self.state[variable.index()], args[0]],
+        );
+        let is_idle = self
+            .builder
+            .shape(sum)
+            .survives(self.builder.context.dictionary, conversion);
+        Op::Update(variable, Update::Add(Some(conversion).filter(|_| !is_idle)))
+    }
+
+    fn knowing<T>(&mut self, known: &[Id], run: impl FnOnce(&mut Self) -> T) -> T {
+        let plain = std::mem::replace(&mut self.state, known.to_vec());
+        let result = run(self);
+        self.state = plain;
+        result
+    }
+
+    /// Forgets what `statement` may change, and gives those variables.
+    fn forget(&mut self, statement: Id, known: &mut [Id]) -> Vec<Var> {
+        let assigned = self.plain.module.graph.assigned(statement);
+        for (index, value) in known.iter_mut().enumerate() {
+            if assigned
+                .iter()
+                .any(|&it| it.index() == index || self.builder.mentions(*value, it))
+            {
+                *value = self.state[index];
+            }
+        }
+        assigned
+    }
+}
