@@ -150,6 +150,7 @@ impl Gathering<'_> {
             calls: timing.calls,
             seconds: timing.time.as_secs_f64(),
         };
+        self.report.steps = found.steps;
         self.report.profile = found.timings.iter().map(entry).collect();
     }
 

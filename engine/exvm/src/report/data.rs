@@ -59,6 +59,10 @@ pub struct Report {
     /// How long the check took. It is not serialised, so that equal checks give equal JSON.
     #[serde(skip)]
     pub elapsed: Duration,
+    /// The steps that the rules took, for the tests of the optimiser.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub steps: u64,
     /// Something was left unchecked that no finding or count stands for.
     #[serde(skip)]
     pub(crate) falls_short: bool,

@@ -2,13 +2,23 @@
 
 #[path = "../../../../tests/corpus.rs"]
 mod find;
+mod generator;
 mod growth;
+mod programs;
 mod published;
-mod random;
+mod reword;
+mod wordings;
 
 use exvm::{Model, Options, Schema};
 
 use crate::find::corpus;
+
+/// `EXVM_SEEDS=100..5000` tries other seeds than the first few.
+fn seeds(default: u64) -> std::ops::Range<u64> {
+    let range = std::env::var("EXVM_SEEDS").unwrap_or(format!("0..{default}"));
+    let (first, end) = range.split_once("..").expect("EXVM_SEEDS is a range");
+    first.parse().unwrap()..end.parse().unwrap()
+}
 
 fn graph_schema() -> Schema {
     Schema::from_text(include_str!("graph.exp")).unwrap()

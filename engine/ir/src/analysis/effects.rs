@@ -38,6 +38,12 @@ impl Effects {
         if condition { self } else { Self::empty() }
     }
 
+    /// The effects of calling a routine that has these. Its overflows count with its other limits, or
+    /// how a callee steps through an aggregate would decide what its callers may skip.
+    pub fn of_call(self) -> Self {
+        (self - Self::OVERFLOWS) | Self::RECURSES.when(self.contains(Self::OVERFLOWS))
+    }
+
     /// Orders tests by their cost.
     pub fn rank(self) -> u8 {
         u8::from(self.intersects(Self::SEARCHES)).max(2 * u8::from(self.intersects(Self::COSTLY)))

@@ -178,7 +178,7 @@ impl<'a> Table<'a> {
                 callees.push(routine);
                 Effects::empty()
             }
-            None => context.effects(routine),
+            None => context.effects(routine).of_call(),
         };
         match node.op {
             Op::Variable(variable) => (self.variables[variable.index()], Effects::empty()),

@@ -4,7 +4,7 @@ use exvm_schema::{AggregateKind, BinaryOp, Builtin, UnaryOp};
 
 use super::decisions::boolean;
 use super::{Builder, FALSE, TRUE, UNKNOWN, UNSET};
-use crate::analysis::{Kinds, Truths};
+use crate::analysis::{Effects, Kinds, Truths};
 use crate::{Constant, Id, Op, RoleFilter, TypeNames};
 
 impl Builder<'_> {
@@ -320,6 +320,17 @@ impl Builder<'_> {
             Builtin::Exists => {
                 let is_unset = self.make(Op::Is(Kinds::UNSET), &[value]);
                 Some(self.not(is_unset))
+            }
+            Builtin::Nvl
+                if matches!(self[args[1]].op, Op::Constant(_))
+                    && !self.has(value, Effects::CONSTRUCTS) =>
+            {
+                let is_unset = self.make(Op::Is(Kinds::UNSET), &[value]);
+                Some(if args[1] == UNSET {
+                    value
+                } else {
+                    self.branch(is_unset, args[1], value)
+                })
             }
             Builtin::HiIndex if !shape.may_be(Kinds::ARRAY) => Some(self.size(value)),
             Builtin::SizeOf if shape.members.is_empty() && !self.must_run(value) => {

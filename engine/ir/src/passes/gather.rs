@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::paths::{is_flat, without_path};
 use super::{body_of, calls};
 use crate::analysis::{Effects, Kinds, Shape, Shapes};
-use crate::builder::{Builder, NEXT, UNSET};
+use crate::builder::{Builder, NEXT, TRUE};
 use crate::graph::Args;
 use crate::{Conversion, Id, KeyBy, Memo, Op, Var};
 
@@ -294,23 +294,21 @@ impl Fuser {
 
     /// The additions for one instance or aggregate that the walk adds, followed by `rest`.
     fn term(&mut self, builder: &mut Builder, value: Id, rest: Id) -> Option<Id> {
-        if builder
-            .facts(value)
-            .shapes
-            .expected
-            .may_be(Kinds::AGGREGATE)
-            && !builder.shape(value).is(Kinds::INSTANCE | Kinds::UNSET)
-        {
-            let fused = self.value(builder, value)?;
-            return Some(builder.addition(fused, rest));
+        let is_instance = builder.make(Op::Is(Kinds::INSTANCE), &[value]);
+        let one = builder.substitute(self.body, self.member, value);
+        let one = builder.then(one, rest);
+        if is_instance == TRUE {
+            return Some(one);
         }
-        let mut additions = builder.substitute(self.body, self.member, value);
-        if !builder.shape(value).is(Kinds::INSTANCE) {
-            let is_instance = builder.make(Op::Is(Kinds::INSTANCE), &[value]);
-            let fault = builder.add(Op::Instances { one: true }, &[UNSET]);
-            let fault = builder.addition(fault, NEXT);
-            additions = builder.branch(is_instance, additions, fault);
-        }
-        Some(builder.then(additions, rest))
+        let fused = self.value(builder, value)?;
+        let many = builder.addition(fused, rest);
+        let is_recursion = builder.contains(value, |op| {
+            *op == Op::Call(self.walk) || op.helper() == Some(self.blind)
+        });
+        Some(if is_recursion {
+            many
+        } else {
+            builder.branch(is_instance, one, many)
+        })
     }
 }

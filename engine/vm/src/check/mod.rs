@@ -101,6 +101,8 @@ pub struct Results {
     /// For each rule that applied to something.
     pub counts: Vec<(RuleId, Counts)>,
     pub timings: Vec<Timing>,
+    /// The steps of all evaluations. With several threads it varies, as each has its own memo tables.
+    pub steps: u64,
 }
 
 impl Population {

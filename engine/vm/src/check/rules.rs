@@ -22,6 +22,7 @@ pub(super) struct Score {
     holds: Vec<u32>,
     /// For UNIQUE rules: the hash of each instance's values.
     pub keys: Vec<(RuleId, u64, u32)>,
+    pub steps: u64,
 }
 
 impl Score {

@@ -93,23 +93,24 @@ pub fn check(population: &Population, request: &Request) -> Result<Results, Faul
         .map(|_| AtomicBool::new(false))
         .collect();
     let (mut scores, mut timings) = in_parallel(population, settings, &tasks, |machine, task| {
-        let score = Score::of(|score| match task {
+        let before = machine.steps_so_far();
+        let mut score = Score::of(|score| match task {
             Task::Instances(chunk) => {
                 chunk.clone().for_each(|instance| {
                     machine.check_instance(instance, &plans, Pass::First(&runaway), request, score)
                 });
             }
             &Task::Global(rule) => {
-                let is_fresh = machine.is_fresh();
                 machine.check_global(rule, request, score);
                 runaway[rule.index()]
-                    .store(machine.take_near_limit() && !is_fresh, Ordering::Relaxed);
+                    .store(machine.take_near_limit() && before > 0, Ordering::Relaxed);
             }
         });
         request
             .progress
             .done
             .fetch_add(weight(task), Ordering::Relaxed);
+        score.steps = machine.steps_so_far() - before;
         score
     });
 
@@ -188,7 +189,7 @@ fn rein_in(
 
 fn merge(scores: Vec<Score>, timings: Vec<Timing>) -> Results {
     let mut counts: BTreeMap<RuleId, Counts> = BTreeMap::new();
-    let mut results = Vec::new();
+    let (mut results, steps) = (Vec::new(), scores.iter().map(|score| score.steps).sum());
     for score in scores {
         results.extend(score.results);
         for (rule, more) in score.counts {
@@ -212,6 +213,7 @@ fn merge(scores: Vec<Score>, timings: Vec<Timing>) -> Results {
     Results {
         results,
         counts: counts.into_iter().collect(),
+        steps,
         timings,
     }
 }

@@ -67,9 +67,9 @@ impl Machine<'_> {
         std::mem::take(&mut self.was_near_limit)
     }
 
-    /// Whether it has evaluated nothing so far that it could remember.
-    pub fn is_fresh(&self) -> bool {
-        self.budget.earlier + self.budget.steps == 0
+    /// The steps of all its evaluations.
+    pub fn steps_so_far(&self) -> u64 {
+        self.budget.earlier.saturating_add(self.budget.steps)
     }
 
     /// Beside the memo tables, small caches change the cost a little, which the margins allow for.

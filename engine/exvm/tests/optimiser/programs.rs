@@ -1,0 +1,124 @@
+//! Random programs over random populations: optimised code gives what plain code gives.
+
+use std::collections::HashSet;
+
+use exvm::{BoundModel, Error, Report, Schema};
+use fastrand::Rng;
+
+use crate::generator::{population, program, query};
+use crate::reword::{Tally, reword};
+use crate::{model, options, seeds};
+
+/// `None` for a limit of the machine, which optimised code may avoid.
+fn answer(bound: &BoundModel, expression: &str) -> Option<String> {
+    match bound.query(expression, &[]) {
+        Ok(answer) => Some(answer.to_string()),
+        Err(Error::NotEvaluated(fault)) => ["limit", "cycle", "overflow"]
+            .iter()
+            .all(|word| !fault.contains(word))
+            .then_some(fault),
+        Err(error) => panic!("{expression}\n{error}"),
+    }
+}
+
+fn load(text: &str) -> Schema {
+    Schema::from_text(text).unwrap_or_else(|error| panic!("{error}\n{text}"))
+}
+
+#[test]
+fn optimised_and_plain_code_agree() {
+    let (mut compared, mut values, mut listings) = (0, HashSet::new(), String::new());
+    for seed in seeds(120) {
+        let mut rng = Rng::with_seed(seed);
+        let mut text = program(&mut rng);
+        if seed % 3 == 0 {
+            text = reword(&text, seed, &mut Tally::new());
+        }
+        let (schema, data) = (load(&text), population(&mut rng));
+        let [plain, optimised] = [(false, 20_000), (true, 2_000_000)].map(|(optimize, steps)| {
+            schema
+                .bind(Some(&model(&data)), &options(optimize, steps))
+                .unwrap()
+        });
+        for _ in 0..40 {
+            let expression = query(&mut rng);
+            if let Some(expected) = answer(&plain, &expression) {
+                assert_eq!(
+                    answer(&optimised, &expression).as_ref(),
+                    Some(&expected),
+                    "seed {seed}: {expression}\n{text}\n{data}"
+                );
+                compared += 1;
+                values.extend((values.len() < 1000).then_some(expected));
+            }
+        }
+        if listings.len() < 1 << 22 {
+            listings += &schema.disassemble(None, &options(true, 0)).unwrap();
+        }
+    }
+    assert!(
+        compared > seeds(120).count() * 20,
+        "only {compared} expressions were compared"
+    );
+    assert!(values.len() > 100, "only {} different values", values.len());
+    for pass in [
+        "(without its path)",
+        "(gather)",
+        "(matches)",
+        "(index)",
+        "(constant)",
+        "Positions",
+        "UsedExtent",
+        "Alike",
+    ] {
+        assert!(listings.contains(pass), "no program had {pass}");
+    }
+}
+
+/// The instances of each rule that it violates.
+fn violations(report: &Report) -> HashSet<(String, Option<u64>)> {
+    let violations = report
+        .findings
+        .iter()
+        .filter(|it| matches!(it.kind, exvm::Kind::Where | exvm::Kind::Global));
+    violations
+        .map(|it| (it.code.clone(), it.instance))
+        .collect()
+}
+
+#[test]
+fn a_violation_stands_whatever_an_unknown_instance_is() {
+    let mut certain = 0;
+    for seed in seeds(60) {
+        let mut rng = Rng::with_seed(seed);
+        let (schema, data) = (load(&program(&mut rng)), population(&mut rng));
+        let hidden = data
+            .replacen("=RED(", "=MYSTERY(", 1)
+            .replacen("=FIRM_LINK(", "=MYSTERY(", 1);
+        let check = |data: &str, optimize| {
+            schema
+                .check_with(&model(data), &options(optimize, 20_000))
+                .unwrap()
+        };
+        let whole = check(&data, true);
+        let stopped = whole
+            .findings
+            .iter()
+            .filter(|it| it.kind == exvm::Kind::NotEvaluated);
+        let allowed = &violations(&whole)
+            | &stopped
+                .map(|it| (it.rule.clone().unwrap(), it.instance))
+                .collect();
+        for optimize in [true, false] {
+            for violation in violations(&check(&hidden, optimize)) {
+                assert!(
+                    allowed.contains(&violation) || whole.rules[&violation.0].not_evaluated > 0,
+                    "seed {seed}: {violation:?}\n{}\n{hidden}",
+                    program(&mut Rng::with_seed(seed))
+                );
+                certain += 1;
+            }
+        }
+    }
+    assert!(certain > 100, "only {certain} violations");
+}
