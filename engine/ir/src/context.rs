@@ -177,6 +177,10 @@ impl<'a> Context<'a> {
         })
     }
 
+    pub(crate) fn is_recursive(self, routine: RoutineId) -> bool {
+        self.effects(routine).contains(Effects::RECURSES) && self.reaches(routine, routine)
+    }
+
     /// Whether running `caller` may lead to a call of `callee`, which is in a cycle of calls.
     pub(crate) fn reaches(self, caller: RoutineId, callee: RoutineId) -> bool {
         let (mut pending, mut seen) = (vec![caller], FxHashSet::default());

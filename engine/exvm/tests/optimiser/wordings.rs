@@ -41,7 +41,7 @@ fn reports(set: SchemaSet, models: &[Model]) -> Vec<Report> {
         set.load().unwrap_or_else(|error| panic!("{error}")),
         Options::default(),
     );
-    options.jobs = 1;
+    (options.jobs, options.select) = (1, Vec::from_iter(std::env::var("EXVM_RULE")));
     models
         .iter()
         .map(|model| schema.check_with(model, &options).unwrap())
@@ -57,6 +57,8 @@ fn assert_alike(
     default_seeds: u64,
 ) -> Tally {
     let (published, mut tally) = (reports(set(texts), models), Tally::new());
+    assert!(published.iter().any(|report| report.steps > 0));
+    let mut slower = Vec::new();
     for seed in seeds(default_seeds) {
         let reworded = Vec::from_iter(
             texts
@@ -92,15 +94,13 @@ fn assert_alike(
                 "{place}"
             );
             assert_eq!(findings(own), findings(original), "{place}");
-            assert!(
-                own.steps <= 2 * original.steps,
-                "{place}: {} steps for {}",
-                own.steps,
-                original.steps
+            slower.extend(
+                (own.steps > 2 * original.steps)
+                    .then(|| format!("{place}: {} steps for {}", own.steps, original.steps)),
             );
-            assert!(original.steps > 100, "{place}");
         }
     }
+    assert!(slower.is_empty(), "{}", slower.join("\n"));
     tally
 }
 

@@ -154,7 +154,15 @@ impl Builder<'_> {
         } else {
             (TRUE, FALSE)
         };
-        if right == neutral && self.shape(left).is(Kinds::LOGICAL) {
+        // An operand counts by its truth value anyway.
+        let [bare_left, bare_right] =
+            [left, right].map(|it| match self.operands(it, &Op::Binary(BinaryOp::And)) {
+                Some([inner, TRUE]) => inner,
+                _ => it,
+            });
+        if [bare_left, bare_right] != [left, right] {
+            Some(self.apply(op, bare_left, bare_right))
+        } else if right == neutral && self.shape(left).is(Kinds::LOGICAL) {
             Some(left)
         } else if right == neutral && op == BinaryOp::Or {
             Some(self.truth(left))

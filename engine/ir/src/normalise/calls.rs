@@ -57,7 +57,7 @@ impl Runner<'_, '_> {
             return None;
         }
         let (declared, effects) = (&context.dictionary[callee], context.effects(callee));
-        let is_wanted = if effects.contains(Effects::RECURSES) && context.reaches(callee, callee) {
+        let is_wanted = if context.is_recursive(callee) {
             // A cycle of calls becomes one function that calls itself.
             let is_in_own_cycle =
                 |&root: &RoutineId| context.reaches(callee, root) && context.reaches(root, callee);

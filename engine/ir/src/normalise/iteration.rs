@@ -4,7 +4,7 @@ use exvm_schema::{BinaryOp, Builtin};
 
 use super::Runner;
 use crate::analysis::{Kinds, Shape, Shapes, Truths};
-use crate::builder::{ESCAPE, TRUE};
+use crate::builder::{ESCAPE, TRUE, UNSET};
 use crate::{Id, Op, Var};
 
 /// One turn of a loop, run on the symbols `member` and `position`.
@@ -118,6 +118,12 @@ impl Runner<'_, '_> {
             .filter(|it| (0..=1).contains(it))?
             - 1;
         let (ending, state) = self.run_body(repeat, start, index, position, offset)?;
+        if self.builder.outcomes(ending).contains(&UNSET)
+            && self.is_lenient
+            && !self.steps_once(repeat, index)
+        {
+            return None;
+        }
         let mut tests = Vec::new();
         self.builder.module.graph.walk(ending, |id, node| {
             tests.push(id);
@@ -148,6 +154,7 @@ impl Runner<'_, '_> {
             .map(Var::index);
         let builder = &mut *self.builder;
         let is_plain = is_steady
+            && builder.may_hold(goes_on)
             && builder.given(state[index.index()], goes_on)
                 == builder.apply(BinaryOp::Add, own, step)
             && builder.given(ending, beyond) == ESCAPE
@@ -169,6 +176,29 @@ impl Runner<'_, '_> {
             },
             start,
         ))
+    }
+
+    /// Whether each whole turn changes `index` in one statement, which reads nothing else. That shows
+    /// even where the turn cannot be run on symbols to its end.
+    fn steps_once(&self, repeat: Id, index: Var) -> bool {
+        let graph = &self.plain.module.graph;
+        let mut writes = graph[graph[repeat].args[0]]
+            .args
+            .iter()
+            .filter(|&&it| graph.assigned(it).contains(&index));
+        let (Some(&only), None) = (writes.next(), writes.next()) else {
+            return false;
+        };
+        let mut is_simple = matches!(graph[only].op, Op::Set(_) | Op::Update(..));
+        graph.walk(only, |_, node| {
+            is_simple &= node.op.reads().is_none_or(|it| it == index);
+            is_simple
+        });
+        graph.walk(repeat, |_, node| {
+            is_simple &= node.op != Op::Skip;
+            is_simple
+        });
+        is_simple
     }
 
     /// The aggregate whose size `comparison` holds the position against, and the test that it is within that.

@@ -10,7 +10,7 @@ use crate::analysis::{Effects, Kinds};
 use crate::builder::{Builder, FALSE, NEXT, TRUE, UNSET};
 use crate::{Id, KeyBy, Memo, Op, Var};
 
-/// A source with fewer members is scanned, unless its condition calls a function.
+/// A source with fewer members is scanned, unless it is a name and the condition recurses.
 const WORTH_AN_INDEX: i64 = 12;
 
 /// The first `declared` variables are those of the routine.
@@ -134,7 +134,11 @@ fn index(
         built,
         (Memo::Always, KeyBy::Address),
     );
-    let least = builder.integer(if has_calls { 1 } else { WORTH_AN_INDEX - 1 });
+    let least = builder.integer(if has_calls && builder[source].args.is_empty() {
+        1
+    } else {
+        WORTH_AN_INDEX - 1
+    });
     let size = builder.size(source);
     let (is_large, is_array) = (
         builder.apply(BinaryOp::Less, least, size),

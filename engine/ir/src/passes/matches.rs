@@ -49,6 +49,7 @@ struct Planner<'p> {
     callees: FxHashMap<Callee, Option<u32>>,
     /// The member's side of those helpers.
     callee_keys: Id,
+    expansions: usize,
     salt: i64,
     has_equality: bool,
     /// Some way to TRUE rules no member out.
@@ -69,6 +70,7 @@ pub(super) fn plan(
         done: FxHashMap::default(),
         callees: FxHashMap::default(),
         callee_keys: NEXT,
+        expansions: 0,
         salt: 0,
         has_equality: false,
         is_open: false,
@@ -138,10 +140,31 @@ impl Planner<'_> {
                 pair[side] = builder.branch(test, then[side], otherwise[side]);
                 pair
             }
+            None if let Some(expanded) = self.expanded(builder, id, test) => {
+                self.decision(builder, expanded, way)
+            }
             None => self.mixed(builder, test, [then, otherwise], way),
         };
         self.done.insert((id, way), pair);
         pair
+    }
+
+    /// `decision`, with the body in place of a call in `test` that mixes the sides and is not recursive.
+    fn expanded(&mut self, builder: &mut Builder, decision: Id, test: Id) -> Option<Id> {
+        let (context, mut found) = (builder.context, None);
+        builder.module.graph.walk(test, |id, node| {
+            let is_mixed = self.side(builder, id).is_none();
+            if let (Op::Call(routine), true) = (&node.op, is_mixed)
+                && !context.is_recursive(*routine)
+            {
+                found = found.or(Some((id, *routine)));
+            }
+            is_mixed && node.op.binder().is_none()
+        });
+        let (call, routine) = found.filter(|_| self.expansions < MAX_CALLEES)?;
+        self.expansions += 1;
+        let body = body_of(builder, routine, &builder[call].args.clone())?;
+        Some(builder.replace(decision, call, body))
     }
 
     fn arrive(&mut self, builder: &mut Builder, way: Way) -> Pair {
@@ -154,9 +177,13 @@ impl Planner<'_> {
     }
 
     fn mixed(&mut self, builder: &mut Builder, test: Id, branches: [Id; 2], way: Way) -> Pair {
-        let (subject, truths) = builder.subject(test);
+        let (mut subject, holds) = builder.subject(test);
+        let mut truths = [holds, holds.complement()];
+        if let Some([value]) = builder.operands(test, &Op::Is(Kinds::UNSET)) {
+            (subject, truths) = (value, [Truths::UNKNOWN, Truths::ALL]);
+        }
         let (mut pair, mut is_followed) = ([NEXT; 2], false);
-        for (branch, truths) in branches.into_iter().zip([truths, truths.complement()]) {
+        for (branch, truths) in branches.into_iter().zip(truths) {
             if branch == FALSE && (is_followed || !builder.must_run(test)) {
                 continue;
             }
@@ -235,7 +262,7 @@ impl Planner<'_> {
                     }
                 }
             }
-            (Op::Call(routine), arguments) if way.hashes.is_none() => {
+            (Op::Call(routine), arguments) if way.hashes.is_none() && truths != Truths::ALL => {
                 let arguments = arguments.to_vec();
                 self.call(builder, routine, truths, &arguments)
             }
@@ -304,6 +331,14 @@ impl Planner<'_> {
         let callee = (routine, truths, own);
         let helper = match self.callees.get(&callee) {
             Some(&known) => known?,
+            // The member's side cannot recurse.
+            None if self
+                .callees
+                .keys()
+                .any(|known| known.0 == routine && known.2 != callee.2) =>
+            {
+                return None;
+            }
             None if self.callees.len() < MAX_CALLEES => self.derive(builder, callee)?,
             None => return None,
         };

@@ -37,6 +37,9 @@ struct Evaluator<'m, 'p> {
     work: usize,
     /// A comparison with a number that has no upper limit was left open, so a loop may never end.
     is_unbounded: bool,
+    /// How many members that are not known come before the sure ones, and whether that has mattered.
+    unknown_first: usize,
+    order_matters: bool,
 }
 
 impl Machine<'_> {
@@ -59,14 +62,21 @@ impl Machine<'_> {
             deep_calls: DEEP_CALLS,
             work,
             is_unbounded: false,
+            unknown_first: 0,
+            order_matters: false,
         };
-        evaluator
-            .call(
-                routine,
-                arguments.iter().cloned().map(Known::Sure).collect(),
-            )
-            .truths()
-            == Truths::of(truth)
+        [0, 1].into_iter().all(|unknown_first| {
+            let is_needed = unknown_first == 0 || evaluator.order_matters;
+            (evaluator.unknown_first, evaluator.deep_calls) = (unknown_first, DEEP_CALLS);
+            !is_needed
+                || evaluator
+                    .call(
+                        routine,
+                        arguments.iter().cloned().map(Known::Sure).collect(),
+                    )
+                    .truths()
+                    == Truths::of(truth)
+        })
     }
 }
 

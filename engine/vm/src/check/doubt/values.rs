@@ -217,7 +217,7 @@ impl<'p> Evaluator<'_, 'p> {
                 [Known::Members(sure, more)],
             ) => {
                 let size = self.machine.size(sure).unwrap_or(0) as i64;
-                Known::integer(size, size.saturating_add(*more))
+                Known::integer(size + self.unknown_first as i64, size.saturating_add(*more))
             }
             // A loop meets each sure member at some index. Which one has a given index is not known.
             (
@@ -226,10 +226,13 @@ impl<'p> Evaluator<'_, 'p> {
                     Known::Members(sure, _),
                     Known::Sure(Value::Integer(index @ 1.., _)),
                 ],
-            ) if matches!(self.graph[node.args[1]].op, Op::Variable(_)) => self
-                .surely(|machine| Ok(machine.member(sure, *index as usize - 1)))
-                .flatten()
-                .map_or(Known::Anything, Known::Sure),
+            ) if matches!(self.graph[node.args[1]].op, Op::Variable(_)) => {
+                self.order_matters = true;
+                let position = (*index as usize - 1).checked_sub(self.unknown_first);
+                position
+                    .and_then(|it| self.surely(|machine| Ok(machine.member(sure, it)))?)
+                    .map_or(Known::Anything, Known::Sure)
+            }
             _ => Known::Anything,
         }
     }
