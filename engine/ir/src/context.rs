@@ -94,10 +94,10 @@ impl Lowered {
             .get_or_init(|| Table::variable_shapes(context, &self.module))
     }
 
-    pub fn live(&self, repeat: Id) -> &Live {
+    pub fn live(&self, statement: Id) -> &Live {
         &self
             .loops
-            .get_or_init(|| liveness(&self.module, self.is_procedure))[&repeat]
+            .get_or_init(|| liveness(&self.module, self.is_procedure))[&statement]
     }
 }
 

@@ -96,7 +96,9 @@ impl<'a> Table<'a> {
                         Op::Update(_, Update::Prepare(ty)) => {
                             Shapes::stored(dictionary, ty).certain
                         }
-                        Op::Update(..) | Op::TakePart(..) => Shape::of(old.own | Kinds::UNSET),
+                        Op::Update(..) | Op::TakePart(..) | Op::Take(_) => {
+                            Shape::of(old.own | Kinds::UNSET)
+                        }
                         _ => Shape::ANY,
                     }
                 };
@@ -181,7 +183,9 @@ impl<'a> Table<'a> {
             None => context.effects(routine).of_call(),
         };
         match node.op {
-            Op::Variable(variable) => (self.variables[variable.index()], Effects::empty()),
+            Op::Variable(variable) | Op::Take(variable) => {
+                (self.variables[variable.index()], Effects::empty())
+            }
             Op::Helper(helper) | Op::Descend { helper, .. } => self.functions[helper as usize],
             Op::Call(routine) | Op::Procedure(routine, _) => {
                 let shapes = Shapes::stored(context.dictionary, context.dictionary[routine].result);

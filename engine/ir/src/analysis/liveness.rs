@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{Graph, Id, Module, Op};
 
-/// The live variables around one loop.
+/// The live variables around a loop or an assignment.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Live {
     /// At the start of a turn, or after the loop.
@@ -17,7 +17,8 @@ struct Analysis<'m> {
     graph: &'m Graph,
     /// What is live wherever the routine returns.
     at_end: FixedBitSet,
-    loops: Vec<(Id, Live)>,
+    /// Two statements that are written alike are one node, so this holds what is live around either.
+    found: FxHashMap<Id, Live>,
 }
 
 /// What is live where ESCAPE and SKIP lead.
@@ -36,54 +37,50 @@ pub(crate) fn liveness(module: &Module, is_procedure: bool) -> FxHashMap<Id, Liv
     let mut analysis = Analysis {
         graph: &module.graph,
         at_end: at_end.clone(),
-        loops: Vec::new(),
+        found: FxHashMap::default(),
     };
-    analysis.before(function.body, at_end.clone(), [&at_end; 2]);
-    // Two loops that are written alike are one node.
-    let mut loops: FxHashMap<Id, Live> = FxHashMap::default();
-    for (id, live) in analysis.loops {
-        let known = loops.entry(id).or_default();
-        known.between_turns.union_with(&live.between_turns);
-        known.after.union_with(&live.after);
-    }
-    loops
+    analysis.before(function.body, at_end.clone(), [&at_end; 2], true);
+    analysis.found
 }
 
 impl Analysis<'_> {
-    /// What is live before a statement, given what is `live` after it.
-    fn before(&mut self, id: Id, mut live: FixedBitSet, targets: Targets) -> FixedBitSet {
+    /// What is live before a statement, given what is `live` after it. That is only noted if it `is_final`.
+    fn before(
+        &mut self,
+        id: Id,
+        mut live: FixedBitSet,
+        targets: Targets,
+        is_final: bool,
+    ) -> FixedBitSet {
         let node = &self.graph[id];
         let mut values = &node.args[..];
+        if is_final && matches!(node.op, Op::Repeat(_) | Op::Set(_)) {
+            self.found.entry(id).or_default().after.union_with(&live);
+        }
         match node.op {
             Op::Block => {
-                return (values.iter().rev())
-                    .fold(live, |live, &inner| self.before(inner, live, targets));
+                return (values.iter().rev()).fold(live, |live, &inner| {
+                    self.before(inner, live, targets, is_final)
+                });
             }
             Op::If => {
-                let then = self.before(values[1], live.clone(), targets);
-                live = &then | &self.before(values[2], live, targets);
+                let then = self.before(values[1], live.clone(), targets, is_final);
+                live = &then | &self.before(values[2], live, targets, is_final);
                 values = &values[..1];
             }
             Op::Repeat(counter) => {
-                let nested = self.loops.len();
-                let at_tail = self.before(values[1], live.clone(), [&live; 2]);
-                let mut between_turns = self.before(values[0], at_tail.clone(), [&live, &at_tail]);
+                let mut between_turns = self.turn(values, live.clone(), &live, false);
                 counter.inspect(|counter| between_turns.remove(counter.index()));
                 between_turns.union_with(&live);
-                // The body was followed only once, so the loops in it do not yet know of the next turn.
-                for (_, inner) in &mut self.loops[nested..] {
-                    inner.between_turns.union_with(&between_turns);
-                    inner.after.union_with(&between_turns);
+                if is_final {
+                    self.turn(values, between_turns.clone(), &live, true);
+                    self.found
+                        .entry(id)
+                        .or_default()
+                        .between_turns
+                        .union_with(&between_turns);
                 }
-                let after = std::mem::replace(&mut live, between_turns.clone());
-                self.loops.push((
-                    id,
-                    Live {
-                        between_turns,
-                        after,
-                    },
-                ));
-                values = &values[2..];
+                (live, values) = (between_turns, &values[2..]);
             }
             Op::Set(variable) => live.remove(variable.index()),
             Op::Escape => live.clone_from(targets[0]),
@@ -100,5 +97,16 @@ impl Analysis<'_> {
             });
         }
         live
+    }
+
+    fn turn(
+        &mut self,
+        parts: &[Id],
+        live: FixedBitSet,
+        after_loop: &FixedBitSet,
+        is_final: bool,
+    ) -> FixedBitSet {
+        let at_tail = self.before(parts[1], live, [after_loop; 2], is_final);
+        self.before(parts[0], at_tail.clone(), [after_loop, &at_tail], is_final)
     }
 }

@@ -29,6 +29,7 @@ pub(crate) struct Builder<'a> {
     pub context: Context<'a>,
     pub module: Module,
     table: Table<'a>,
+    of_extents: Vec<Var>,
     /// The work that is left. Without it nothing is simplified, and the result is thrown away.
     fuel: usize,
 }
@@ -55,6 +56,7 @@ impl<'a> Builder<'a> {
             context,
             module,
             table,
+            of_extents: Vec::new(),
             fuel: 200_000 + 200 * plain.graph.ids().len(),
         };
         let truths = [Logical::True, Logical::False, Logical::Unknown].map(Constant::Logical);
@@ -210,7 +212,19 @@ impl<'a> Builder<'a> {
 
     /// A new variable for the members of `source`.
     pub fn member_of(&mut self, name: &str, source: Id) -> Var {
-        self.declare(name, self.facts(source).shapes.map(Shape::member))
+        let member = self.declare(name, self.facts(source).shapes.map(Shape::member));
+        self.of_extents
+            .extend(matches!(self[source].op, Op::Extent(_)).then_some(member));
+        member
+    }
+
+    /// Whether a node is the member of a loop over an extent.
+    pub fn is_of_extent(&self, id: Id) -> bool {
+        match self[id].op {
+            Op::Variable(variable) => self.of_extents.contains(&variable),
+            Op::Index => matches!(self[self[id].args[0]].op, Op::Extent(_)),
+            _ => false,
+        }
     }
 
     /// A function of the module, whose body is set later with [`define`](Self::define).

@@ -57,6 +57,7 @@ impl Runner<'_, '_> {
             return None;
         }
         let (declared, effects) = (&context.dictionary[callee], context.effects(callee));
+        let is_small = |limit| context.plain(callee).graph.ids().len() <= limit;
         let is_wanted = if context.is_recursive(callee) {
             // A cycle of calls becomes one function that calls itself.
             let is_in_own_cycle =
@@ -64,9 +65,14 @@ impl Runner<'_, '_> {
             !context.callees(callee).contains(&callee)
                 && self.calls.first().is_some_and(is_in_own_cycle)
         } else if effects.contains(Effects::COSTLY) {
-            declared.kind == RoutineKind::Function && !has_simple_parameters(context, declared)
+            // Nothing is gained by remembering a call that is made once for each instance of an extent.
+            let is_once_each = !effects.contains(Effects::RECURSES)
+                && is_small(2 * SMALL)
+                && arguments.iter().any(|&it| self.builder.is_of_extent(it));
+            declared.kind == RoutineKind::Function
+                && (is_once_each || !has_simple_parameters(context, declared))
         } else {
-            context.plain(callee).graph.ids().len() <= SMALL
+            is_small(SMALL)
         };
         let calls = is_wanted.then(|| [&self.calls[..], &[callee]].concat())?;
         let value = expand_within(self.builder, calls, callee, arguments)?;

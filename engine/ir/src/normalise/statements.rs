@@ -26,7 +26,9 @@ impl Runner<'_, '_> {
                 let branches =
                     [1, 2].map(|index| self.statement(node.args[index], &mut known.clone()));
                 let condition = self.value(node.args[0]);
-                self.forget(id, known);
+                branches.iter().for_each(|&it| {
+                    self.forget_variables(&self.builder.module.graph.assigned(it), known)
+                });
                 self.builder
                     .make(Op::If, &[condition, branches[0], branches[1]])
             }
@@ -40,6 +42,7 @@ impl Runner<'_, '_> {
                 );
                 args.extend(node.args[2..].iter().map(|&it| self.value(it)));
                 let repeat = self.builder.add(node.op.clone(), &args);
+                self.forget_variables(&self.builder.module.graph.assigned(repeat), known);
                 // Its turns must see the variables as the loop's start does.
                 let is_steady = |it: Id| {
                     !assigned
@@ -58,7 +61,7 @@ impl Runner<'_, '_> {
                     .add(sparse, &[turn.source, acts, turn.first, repeat])
             }
             _ => {
-                let args = Args::from_iter(node.args.iter().map(|&it| self.value(it)));
+                let mut args = Args::from_iter(node.args.iter().map(|&it| self.value(it)));
                 let learnt = match node.op {
                     Op::Set(variable) => Some((
                         variable,
@@ -83,9 +86,40 @@ impl Runner<'_, '_> {
                         known[variable.index()] = value;
                     }
                 }
+                if let Op::Set(target) = node.op
+                    && let Some((value, taken)) = self.taking(args[0], id, target)
+                {
+                    args[0] = value;
+                    self.forget_variables(&[taken], known);
+                }
                 let op = self.without_idle_conversion(&node.op, &args);
                 self.builder.add(op, &args)
             }
+        }
+    }
+
+    /// `value`, the right side of an assignment, with the aggregate that it adds to taken out of its
+    /// variable, if nothing reads that again. It then grows in place.
+    fn taking(&mut self, value: Id, assignment: Id, target: Var) -> Option<(Id, Var)> {
+        let (op, mut args) = (
+            self.builder[value].op.clone(),
+            self.builder[value].args.clone(),
+        );
+        match op {
+            Op::Variable(variable) => {
+                let is_dead = variable == target
+                    || !self.plain.live(assignment).after.contains(variable.index());
+                let has_members = !self.builder.facts(value).shapes.expected.members.is_empty();
+                (is_dead && has_members)
+                    .then(|| (self.builder.add(Op::Take(variable), &[]), variable))
+            }
+            Op::Convert(_) | Op::Binary(BinaryOp::Add) => {
+                let taken;
+                (args[0], taken) = self.taking(args[0], assignment, target)?;
+                let is_alone = !args[1..].iter().any(|&it| self.builder.mentions(it, taken));
+                is_alone.then(|| (self.builder.add(op, &args), taken))
+            }
+            _ => None,
         }
     }
 
@@ -114,6 +148,11 @@ impl Runner<'_, '_> {
     /// Forgets what `statement` may change, and gives those variables.
     fn forget(&mut self, statement: Id, known: &mut [Id]) -> Vec<Var> {
         let assigned = self.plain.module.graph.assigned(statement);
+        self.forget_variables(&assigned, known);
+        assigned
+    }
+
+    fn forget_variables(&self, assigned: &[Var], known: &mut [Id]) {
         for (index, value) in known.iter_mut().enumerate() {
             if assigned
                 .iter()
@@ -122,6 +161,5 @@ impl Runner<'_, '_> {
                 *value = self.state[index];
             }
         }
-        assigned
     }
 }

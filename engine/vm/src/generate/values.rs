@@ -95,6 +95,11 @@ impl Generator<'_> {
             Op::Binary(op @ (BinaryOp::And | BinaryOp::Or)) => {
                 return self.connective(op, args, to);
             }
+            Op::Binary(BinaryOp::Add) if self.starts_with_take(id) => {
+                let (from, right) = (self.in_sequence(&args[..1]), self.operand(args[1]));
+                self.emit(I::Append { to: from, right });
+                I::Move { to, from }
+            }
             Op::Binary(op) => binary(op, to, self.operand(args[0]), self.operand(args[1])),
             Op::OnNames(op) => {
                 let (left, right) = (self.operand(args[0]), self.operand(args[1]));
@@ -184,6 +189,16 @@ impl Generator<'_> {
             _ => return self.support(id, to),
         };
         self.emit(instruction);
+    }
+
+    /// Whether a sum adds to a value that nothing else holds.
+    fn starts_with_take(&self, id: Id) -> bool {
+        match self.graph[id].op {
+            Op::Convert(_) | Op::Binary(BinaryOp::Add) => {
+                self.starts_with_take(self.graph[id].args[0])
+            }
+            ref op => matches!(op, Op::Take(_)),
+        }
     }
 
     /// The operations that only the passes make.
