@@ -1,5 +1,6 @@
 //! Optimised bytecode gives what plain bytecode gives, and is chosen by the shape of the code alone.
 
+mod budgets;
 #[path = "../../../../tests/corpus.rs"]
 mod find;
 mod generator;

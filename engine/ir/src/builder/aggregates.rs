@@ -2,7 +2,7 @@
 
 use exvm_schema::{AggregateKind, BinaryOp, Builtin, Type};
 
-use super::{Builder, FALSE, NEXT, TRUE};
+use super::{Builder, FALSE, NEXT, TRUE, UNSET};
 use crate::analysis::{Effects, Kinds, Truths};
 use crate::{Constant, Conversion, Id, Op, Var};
 
@@ -99,6 +99,16 @@ impl Builder<'_> {
             }
             (Op::Each(_), &[_, body, rest]) if is_empty || body == NEXT => rest,
             (Op::Gather(_), &[_, NEXT]) => return Some(first),
+            (Op::Gather(_), &[UNSET, additions]) if !self.must_run(additions) => UNSET,
+            (Op::Gather(_), &[_, additions])
+                if self[first].op == Op::If
+                    && self.outcomes(first).len() == 2
+                    && self.outcomes(first).contains(&UNSET) =>
+            {
+                return Some(self.map_outcomes(first, &mut |this, start| {
+                    this.make(op.clone(), &[start, additions])
+                }));
+            }
             (&Op::Gather(conversion), &[_, additions]) => {
                 return self.filter_or_count(first, additions, conversion);
             }

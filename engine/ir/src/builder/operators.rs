@@ -156,8 +156,8 @@ impl Builder<'_> {
         };
         // An operand counts by its truth value anyway.
         let [bare_left, bare_right] =
-            [left, right].map(|it| match self.operands(it, &Op::Binary(BinaryOp::And)) {
-                Some([inner, TRUE]) => inner,
+            [left, right].map(|it| match (&self[it].op, &self[it].args[..]) {
+                (Op::Binary(BinaryOp::And), &[inner, TRUE]) => inner,
                 _ => it,
             });
         if [bare_left, bare_right] != [left, right] {

@@ -403,7 +403,7 @@ impl<'p> Evaluator<'_, 'p> {
                     self.filter(&source, |this, member| this.contains(other, &member))
                 })
             }
-            (_, ..) if op.is_comparison() => Known::Logical(Truths::ALL),
+            _ if op.is_comparison() => Known::Logical(Truths::ALL),
             _ => Known::Anything,
         }
     }
