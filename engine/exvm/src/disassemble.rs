@@ -1,5 +1,5 @@
 use exvm_ir::Pass;
-use exvm_schema::*;
+use exvm_schema::{AttributeKind, Dictionary, Item, RoutineId, RuleKind, nearest};
 
 use crate::{Error, Options, Schema, threads};
 

@@ -1,6 +1,6 @@
 //! Questions about SELECT types.
 
-use exvm_schema::*;
+use exvm_schema::{Dictionary, Named};
 
 /// Whether a schema that is not loaded may add members to a SELECT, or to one inside it.
 pub(crate) fn is_extensible(dictionary: &Dictionary, select: Named) -> bool {

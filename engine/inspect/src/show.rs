@@ -2,7 +2,10 @@
 
 use std::fmt::Write;
 
-use exvm_schema::*;
+use exvm_schema::{
+    Attribute, AttributeId, AttributeKind, DefinedId, Dictionary, EntityId, InterfaceKind, Item,
+    Named, RoutineKind, RuleId, RuleKind, SchemaId, Span, Type, TypeId, Underlying, nearest,
+};
 
 use crate::words::{excerpt, schema_name, spelled};
 

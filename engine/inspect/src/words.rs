@@ -1,6 +1,6 @@
 //! Pieces of messages.
 
-use exvm_schema::*;
+use exvm_schema::{Dictionary, Item, SchemaId};
 
 /// A declaration's name as it is written.
 pub(crate) fn spelled(dictionary: &Dictionary, item: impl Into<Item>) -> &str {

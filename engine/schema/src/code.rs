@@ -1,6 +1,9 @@
 //! Bodies with their names resolved. Whatever the engine evaluates is a [`Routine`].
 
-use crate::*;
+use crate::{
+    AttributeId, BinaryOp, Builtin, DefinedId, EntityId, Logical, Origin, RoutineId, Span, Symbol,
+    TypeId, UnaryOp, VariableId,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RoutineKind {

@@ -1,6 +1,6 @@
 //! Which entities one instance may be at the same time.
 
-use crate::*;
+use crate::{Dictionary, EntityId, SupertypeExpr, Symbol};
 
 /// Why a set of entities cannot be one instance.
 #[derive(Clone, Debug, PartialEq, Eq)]

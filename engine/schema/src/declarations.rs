@@ -5,7 +5,10 @@ use std::sync::OnceLock;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-use crate::*;
+use crate::{
+    AggregateKind, AttributeId, DefinedId, EntityId, InterfaceKind, Item, Named, Role, RoutineId,
+    RuleId, SchemaId, SourceId, Span, Symbol, TypeId, View,
+};
 
 /// Names in the order in which they became visible.
 pub type Scope = IndexMap<Symbol, Item, FxBuildHasher>;

@@ -7,7 +7,12 @@ use smallvec::SmallVec;
 use string_interner::backend::StringBackend;
 use string_interner::{StringInterner, Symbol as _};
 
-use crate::*;
+use crate::{
+    AggregateType, Attribute, AttributeId, AttributeKind, BinaryOp, Bound, Defined, DefinedId,
+    Diagnostic, Entity, EntityId, Expr, Global, GlobalId, Item, Literal, Members, Named, Op,
+    Origin, Purpose, Routine, RoutineId, Rule, RuleId, Schema, SchemaId, Scope, Source, SourceId,
+    Span, Static, SubtypeConstraint, Symbol, Type, TypeId, Underlying, Width, aggregate_keyword,
+};
 
 /// A governing schema, all that it imports, and the packs laid over it. It never changes once linked.
 #[derive(Debug)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use exvm_syntax::ast;
 
 use crate::link::{Linker, Unit};
-use crate::*;
+use crate::{Diagnostic, Dictionary, Purpose, SchemaId, SourceId, Span};
 
 /// The text of one file.
 #[derive(Clone, Debug, PartialEq, Eq)]

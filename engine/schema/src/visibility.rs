@@ -4,7 +4,11 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use crate::*;
+use crate::{
+    AttributeId, AttributeKind, Bound, Dictionary, EntityId, GlobalId, Item, Literal, Members,
+    Named, Op, Purpose, RoutineId, RuleKind, SchemaId, Stmt, StmtKind, Symbol, Type, TypeId,
+    Underlying, VariableKind,
+};
 
 /// All that one schema sees, explicitly or implicitly.
 #[derive(Debug, Default)]

@@ -1,7 +1,10 @@
 //! Constructors that keep the grammar's actions short.
 
 use crate::Span;
-use crate::ast::*;
+use crate::ast::{
+    Algorithm, AlgorithmKind, AttributeName, BinaryOp, Declaration, Entity, Expr, ExprKind,
+    Interface, Members, Name, Parameters, Stmt, StmtKind, SupertypeExpr, Type, TypeKind, UnaryOp,
+};
 
 /// What one run of the grammar yields.
 pub(crate) enum Item {

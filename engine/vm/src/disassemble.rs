@@ -3,10 +3,10 @@
 use std::fmt::{self, Debug, Formatter, Write};
 
 use exvm_ir::{Memo, Pass};
-use exvm_schema::*;
+use exvm_schema::{EntityId, RoutineId};
 
 use crate::Program;
-use crate::bytecode::*;
+use crate::bytecode::{Code, Instruction, Label, Operand, Reg};
 use crate::program::Unit;
 
 impl Debug for Operand {

@@ -1,6 +1,8 @@
 //! What all instances of one combination of entities share.
 
-use exvm_schema::*;
+use exvm_schema::{
+    Attribute, AttributeId, AttributeKey, AttributeKind, Dictionary, EntityId, Named, TypeId,
+};
 use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use exvm_model::{Cell, Keyword, Model, Param, Shape, ShapeState};
-use exvm_schema::*;
+use exvm_schema::{
+    AttributeId, DefinedId, Dictionary, Entity, EntityId, Item, Logical, Named, Purpose, RoutineId,
+    RoutineKind, Symbol, TypeId,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::check::Deferred;

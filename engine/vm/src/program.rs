@@ -1,7 +1,11 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use exvm_ir::{Analyses, Context, Module, Pass};
-use exvm_schema::*;
+use exvm_schema::{
+    AggregateKind, AggregateType, Attribute, AttributeId, AttributeKind, Bound, DefinedId,
+    Dictionary, EntityId, Named, Routine, RoutineId, RoutineKind, Rule, RuleId, RuleKind, Type,
+    TypeId,
+};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 

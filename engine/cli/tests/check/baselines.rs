@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{BAD, Folder, GOOD, field, findings};
 
 const KNOWN: &str = include_str!("fixtures/known.stp");
 /// `known.stp` with other ids, in another order, and with its sets, numbers and strings written otherwise.

@@ -1,6 +1,6 @@
 //! Codes, and `--ignore` with them.
 
-use crate::support::*;
+use crate::support::{Folder, GOOD, field};
 
 #[test]
 fn every_finding_has_its_rule_or_a_code() {

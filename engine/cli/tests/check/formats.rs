@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::*;
+use crate::support::{BAD, Folder, bad_spots, field, run};
 
 #[test]
 fn text_groups_by_rule_and_ends_in_a_summary() {

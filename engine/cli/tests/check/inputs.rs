@@ -1,6 +1,6 @@
 use std::fs::File;
 
-use crate::support::*;
+use crate::support::{BAD, DOUBTFUL, Folder, GOOD, bad_spots, field, run};
 
 #[test]
 fn the_gravest_verdict_gives_the_exit_code() {

@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{BAD, Folder, bad_spots, field, findings, run};
 
 const MIXED: &str = "#1=SPOT(-1.,2.);#2=TAG('a','');";
 

@@ -2,7 +2,7 @@ use std::fs;
 use std::io::Read;
 use std::process::Stdio;
 
-use crate::support::*;
+use crate::support::{BAD, Folder, GOOD};
 
 #[test]
 fn output_replaces_a_file_and_leaves_nothing_else() {

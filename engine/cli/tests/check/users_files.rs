@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::*;
+use crate::support::{BAD, Folder, GOOD, Outcome, bad_spots, part21, run};
 
 fn utf16(text: &str) -> Vec<u8> {
     let units = "\u{FEFF}".encode_utf16().chain(text.encode_utf16());

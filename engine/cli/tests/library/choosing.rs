@@ -1,4 +1,4 @@
-use crate::user::*;
+use crate::user::{SHOP, SHOP_2, User, assert_says, model, shop_catalogue};
 
 /// Good under the first edition of `shop`, and too narrow for the second.
 const SHELF: &str = "#1=SHELF(2.);";

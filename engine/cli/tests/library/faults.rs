@@ -1,4 +1,4 @@
-use crate::user::*;
+use crate::user::{User, assert_says, findings, sha256};
 
 const STORE: &str = "SCHEMA store; ENTITY item; END_ENTITY; ENTITY glass SUBTYPE OF (item); END_ENTITY;
     ENTITY box; holds : item; END_ENTITY; ENTITY sign; shelf : shelf; END_ENTITY;

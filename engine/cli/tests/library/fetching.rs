@@ -2,7 +2,7 @@ use std::process::Stdio;
 use std::sync::Barrier;
 
 use crate::server::{Server, ok, status};
-use crate::user::*;
+use crate::user::{Ran, SHOP, SHOP_2, User, assert_says, model, shop_catalogue};
 
 fn editions(path: &str) -> String {
     match path.rsplit('/').next() {

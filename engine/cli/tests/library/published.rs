@@ -2,8 +2,9 @@
 
 use std::fs;
 
+use crate::find::corpus;
 use crate::server::{Server, ok};
-use crate::user::*;
+use crate::user::{User, assert_says, findings, model};
 
 #[test]
 fn every_schema_on_offer_is_recognised_and_each_spelling_finds_its_own() {

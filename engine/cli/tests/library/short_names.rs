@@ -1,4 +1,4 @@
-use crate::user::*;
+use crate::user::{SHOP, User, assert_says, findings};
 
 fn violates(user: &User, data: &str, options: &[&str]) -> bool {
     let (_, report) = user.check("'SHOP'", data, options);

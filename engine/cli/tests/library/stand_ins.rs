@@ -1,6 +1,7 @@
 //! A schema that stands in for the file's own convicts nobody of their differences.
 
-use crate::user::*;
+use crate::find::corpus;
+use crate::user::{SHOP, SHOP_2, User, assert_says, findings, sha256, shop_catalogue};
 
 const STORE: &str = "SCHEMA shop;
     ENTITY thing; END_ENTITY; ENTITY jar SUBTYPE OF (thing); END_ENTITY;

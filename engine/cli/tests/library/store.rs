@@ -1,7 +1,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::user::*;
+use crate::user::{SHOP, SHOP_2, User, assert_says, findings};
 
 #[test]
 fn an_added_schema_governs_until_it_is_removed() {

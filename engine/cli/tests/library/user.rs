@@ -9,8 +9,6 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
-pub use crate::find::corpus;
-
 pub const SHOP: &str =
     "SCHEMA shop; ENTITY shelf; width : REAL; WHERE wide : width > 0.0; END_ENTITY; END_SCHEMA;";
 /// A later edition, which demands more.

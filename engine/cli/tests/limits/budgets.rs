@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{check, part21};
 
 const ENDLESS: &str = "REPEAT WHILE TRUE; n := 1; END_REPEAT;";
 const BUDGETS: &str = "--max-steps 1000000 --max-memory 1M --max-depth 1000";

@@ -1,4 +1,4 @@
-use crate::support::*;
+use crate::support::{check, part21};
 
 const ITEM: &str = "ENTITY item; n : INTEGER; WHERE big : n > 1; END_ENTITY;";
 const DEEP: usize = 100_000;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::support::*;
+use crate::support::check;
 
 /// Ids become `id * stride % MODULUS`, which is one to one as the modulus is prime.
 const MODULUS: u64 = 1_000_000_007;

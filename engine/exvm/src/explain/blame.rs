@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use exvm_schema::*;
+use exvm_schema::{BinaryOp, Builtin, Expr, Literal, Logical, Op, StmtKind, UnaryOp, VariableId};
 use exvm_vm::Value;
 
 use super::inquiry::{Frame, Inquiry};

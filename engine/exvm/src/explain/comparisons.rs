@@ -1,7 +1,9 @@
 //! The innermost tests: what each expected, what it found, and whose fault that is.
 
-use exvm_schema::BinaryOp::*;
-use exvm_schema::*;
+use exvm_schema::BinaryOp::{
+    self, Equal, Greater, GreaterEqual, In, Less, LessEqual, Like, NotEqual, NotSame, Same,
+};
+use exvm_schema::{AttributeKind, Builtin, Expr, Literal, Logical, Op, Role, Stmt, UnaryOp};
 use exvm_vm::Value;
 
 use super::blame::{Goal, Lead};

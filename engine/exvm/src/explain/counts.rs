@@ -2,8 +2,10 @@
 
 use std::rc::Rc;
 
-use exvm_schema::BinaryOp::*;
-use exvm_schema::*;
+use exvm_schema::BinaryOp::{
+    self, Add, Equal, Greater, GreaterEqual, Less, LessEqual, NotEqual, NotSame, Same,
+};
+use exvm_schema::{Builtin, Expr, Logical, Op, RoutineKind, VariableId};
 use exvm_vm::Value;
 use rustc_hash::FxHashMap;
 

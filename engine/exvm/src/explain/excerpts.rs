@@ -1,6 +1,6 @@
 //! Instances as a report shows them.
 
-use exvm_schema::*;
+use exvm_schema::{AttributeKey, Dictionary, Op, RuleKind};
 use exvm_vm::{Machine, Population, Settings, Value};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;

@@ -1,6 +1,9 @@
 //! The message, the culprits and the causes of each kind of finding.
 
-use exvm_schema::*;
+use exvm_schema::{
+    Attribute, AttributeId, AttributeKind, Bound, Dictionary, Expr, Item, RoutineId, RoutineKind,
+    RuleId, RuleKind, Type,
+};
 use exvm_vm::Value;
 use exvm_vm::check::{Outcome, RuleResult, TypedValues};
 use rustc_hash::FxHashSet;

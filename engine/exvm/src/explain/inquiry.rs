@@ -2,7 +2,10 @@
 
 use std::rc::Rc;
 
-use exvm_schema::*;
+use exvm_schema::{
+    Attribute, AttributeKind, Builtin, Dictionary, Expr, Logical, Op, RoutineId, Symbol, Type,
+    TypeId, VariableId,
+};
 use exvm_vm::{Machine, Population, Settings, Value};
 use rustc_hash::FxHashMap;
 

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use exvm_schema::*;
+use exvm_schema::{Expr, Literal, Logical, Op, RoutineId, Stmt, StmtKind, VariableId};
 use exvm_vm::{Machine, Value};
 use rustc_hash::FxHashSet;
 

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use exvm_schema::*;
+use exvm_schema::{Dictionary, Expr, RoutineId};
 use rustc_hash::FxHashMap;
 
 use crate::printable;

@@ -1,6 +1,9 @@
 //! An evaluation as a tree: each part with its value, opened where it bears on the result.
 
-use exvm_schema::*;
+use exvm_schema::{
+    BinaryOp, Builtin, Expr, Logical, Op, RoutineId, RoutineKind, Stmt, StmtKind, Type, UnaryOp,
+    VariableId,
+};
 use exvm_vm::Value;
 
 use super::blame::chained;

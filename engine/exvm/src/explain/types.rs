@@ -1,6 +1,6 @@
 //! Tests of a value's type.
 
-use exvm_schema::*;
+use exvm_schema::{BinaryOp, Builtin, Expr, Item, Logical, Op, UnaryOp, VariableKind};
 use exvm_vm::Value;
 
 use super::blame::Goal;

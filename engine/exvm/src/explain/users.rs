@@ -1,6 +1,6 @@
 //! Says who does refer to an instance, when a rule found no user of the kind that it wants.
 
-use exvm_schema::*;
+use exvm_schema::{Attribute, AttributeKind, Builtin, Dictionary, Expr, Op, RoutineId, Stmt};
 use exvm_vm::Value;
 use rustc_hash::FxHashSet;
 

@@ -1,6 +1,6 @@
 //! Values and types in words. The length of each is bounded, whatever the value's.
 
-use exvm_schema::*;
+use exvm_schema::{Builtin, Expr, Logical, Op, aggregate_keyword};
 use exvm_vm::Value;
 
 use super::inquiry::{Frame, Inquiry};

@@ -1,6 +1,9 @@
 //! Valid EXPRESS that can have no effect: in a query or a pack it is a mistake, and must not be silent.
 
-use exvm_schema::*;
+use exvm_schema::{
+    AttributeKey, BinaryOp, Diagnostic, Dictionary, Entity, EntityId, Expr, Literal, Op, Origin,
+    Purpose, Routine, SchemaId, SourceId, Span, Stmt, Symbol, nearest,
+};
 
 use super::Value;
 use crate::Error;

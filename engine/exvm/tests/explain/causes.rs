@@ -1,8 +1,8 @@
 //! One shape of rule at a time.
 
-use exvm::{Kind, Options, Undecided};
+use exvm::{Finding, Kind, Options, Undecided};
 
-use crate::*;
+use crate::{assert_has, cause, check, load, only_finding, path};
 
 const PARTS: &str = "
     ENTITY part; name : STRING; mass : OPTIONAL REAL; END_ENTITY;

@@ -2,7 +2,7 @@
 
 use exvm::Options;
 
-use crate::*;
+use crate::{cause, check, load, only_finding, path};
 
 const MANY: u64 = 30_000;
 

@@ -1,8 +1,8 @@
 //! `Schema::explain`.
 
-use exvm::{Error, Options};
+use exvm::{Error, Options, Schema};
 
-use crate::*;
+use crate::{assert_has, load};
 
 const SCHEMA: &str = "
     TYPE weight = REAL; WHERE real_weight : SELF < 1000.0; END_TYPE;

@@ -1,6 +1,9 @@
 //! Turns the chosen declarations into boxes and lines.
 
-use exvm_schema::*;
+use exvm_schema::{
+    AttributeId, AttributeKind, Bound, DefinedId, Dictionary, EntityId, InterfaceKind, Named,
+    RuleKind, SupertypeExpr, Type, TypeId, Underlying, aggregate_keyword,
+};
 
 use super::choose::{Choice, innermost, target};
 use super::{Diagram, Edge, Line, Node, Symbol};

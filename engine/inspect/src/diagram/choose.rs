@@ -1,6 +1,9 @@
 //! Chooses what a diagram shows.
 
-use exvm_schema::*;
+use exvm_schema::{
+    AttributeId, AttributeKind, DefinedId, Dictionary, EntityId, InterfaceKind, Item, Literal,
+    Named, Op, RoutineId, RuleId, RuleKind, SchemaId, Stmt, Type, TypeId, Underlying,
+};
 use indexmap::IndexSet;
 
 /// A schema with more entities than this is a picture by itself. A smaller one, such as an AIC,

@@ -6,7 +6,7 @@ mod dot;
 mod layout;
 mod svg;
 
-use exvm_schema::*;
+use exvm_schema::{Dictionary, InterfaceKind};
 
 use crate::Subject;
 

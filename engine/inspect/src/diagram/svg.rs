@@ -4,7 +4,9 @@ use std::fmt::Write;
 
 use exvm_schema::InterfaceKind;
 
-use super::layout::*;
+use super::layout::{
+    Frame, LABEL_SIZE, Layout, MARGIN, NAME_SIZE, Point, Route, SCHEMA_SIZE, place, text_width,
+};
 use super::{Diagram, Edge, Line, Node, Symbol};
 
 const HEADING: f64 = 42.0;

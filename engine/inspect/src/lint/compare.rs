@@ -1,11 +1,11 @@
 //! Comparisons, and membership.
 
-use exvm_schema::*;
+use exvm_schema::{BinaryOp, Builtin, Expr, Op, Span};
 
 use super::Code;
 use super::expressions::size_of;
 use super::flow::{Flow, State};
-use super::value::*;
+use super::value::{Data, Range, Shape, Truths, Value};
 
 impl Flow<'_> {
     pub fn comparison(

@@ -1,11 +1,11 @@
 //! The values that an expression may have.
 
-use exvm_schema::*;
+use exvm_schema::{BinaryOp, Builtin, Expr, Literal, Op, RoutineId, RoutineKind, UnaryOp};
 
 use super::Code;
 use super::flow::{Decided, Flow, State};
 use super::types::resized;
-use super::value::*;
+use super::value::{Aggregate, Data, Member, Range, Shape, Truths, Value};
 
 impl Flow<'_> {
     pub fn eval(&mut self, expr: &Expr, state: &State) -> Value {

@@ -1,10 +1,14 @@
 //! Follows the statements of one routine, and judges what it returns.
 
-use exvm_schema::*;
+use exvm_schema::{
+    AggregateKind, AggregateType, Dictionary, Expr, Literal, Logical, Op, Purpose, Repeat, Routine,
+    RoutineId, RoutineKind, RuleId, Span, Static, Stmt, StmtKind, Symbol, Type, VariableId,
+    VariableKind,
+};
 use rustc_hash::FxHashMap;
 
 use super::types::{Types, resized};
-use super::value::*;
+use super::value::{Data, Range, Shape, Truths, Value};
 use super::{Code, Finding};
 use crate::words::excerpt;
 

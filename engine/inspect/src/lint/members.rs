@@ -1,11 +1,13 @@
 //! Attributes, groups, type tests and roles: what is asked of an instance.
 
-use exvm_schema::*;
+use exvm_schema::{
+    Attribute, AttributeId, AttributeKey, AttributeKind, EntityId, Expr, Item, Named, Span,
+};
 
 use super::Code;
 use super::flow::{Flow, State};
 use super::strings::{TypeName, type_name};
-use super::value::*;
+use super::value::{Data, Range, Shape, Truths, Value};
 use crate::words::{indefinite, spelled};
 
 impl Flow<'_> {

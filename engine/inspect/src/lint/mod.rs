@@ -13,10 +13,12 @@ mod types;
 mod unused;
 mod value;
 
-use exvm_schema::*;
-use rustc_hash::{FxHashMap, FxHashSet};
-
+use exvm_schema::{
+    AttributeKind, Dictionary, EntityId, Op, Purpose, RoutineId, RuleId, RuleKind, SchemaId, Span,
+    Stmt,
+};
 use flow::Flow;
+use rustc_hash::{FxHashMap, FxHashSet};
 use types::Types;
 use value::Truths;
 

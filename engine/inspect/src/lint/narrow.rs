@@ -1,12 +1,12 @@
 //! What the outcome of a condition tells about the variables in it.
 
-use exvm_schema::*;
+use exvm_schema::{BinaryOp, Builtin, Expr, Op, UnaryOp};
 
 use super::expressions::constant;
 use super::flow::{Flow, State};
 use super::strings::{TypeName, type_name};
 use super::types::same_kind;
-use super::value::*;
+use super::value::{Data, Shape, Truths, Value};
 
 impl Flow<'_> {
     /// `state`, given that `condition` has one of the values in `outcome`.

@@ -1,6 +1,9 @@
 //! Strings that are meant to name a type or a role.
 
-use exvm_schema::*;
+use exvm_schema::{
+    AttributeKind, BinaryOp, Builtin, Dictionary, Expr, Named, Op, Purpose, Routine, SchemaId,
+    Stmt, StmtKind, nearest,
+};
 
 use super::types::Types;
 use super::{Code, Finding};

@@ -2,10 +2,10 @@
 
 use std::cell::RefCell;
 
-use exvm_schema::*;
+use exvm_schema::{AggregateKind, Dictionary, Entity, EntityId, Item, Named, Type, TypeId};
 use rustc_hash::FxHashMap;
 
-use super::value::*;
+use super::value::{Aggregate, Data, Member, Range, Shape, Truths, Value};
 use crate::selects::is_extensible;
 use crate::words::{indefinite, spelled};
 

@@ -1,6 +1,9 @@
 //! Imports and local variables that nothing uses.
 
-use exvm_schema::*;
+use exvm_schema::{
+    Dictionary, InterfaceKind, Item, Named, RoutineId, SchemaId, Stmt, StmtKind, Symbol, Variable,
+    VariableKind,
+};
 use exvm_syntax::TokenClass;
 use indexmap::IndexMap;
 use rustc_hash::FxHashSet;

@@ -3,7 +3,7 @@
 use std::ops::BitOr;
 use std::rc::Rc;
 
-use exvm_schema::*;
+use exvm_schema::{AttributeKey, DefinedId, EntityId, Logical, Symbol, TypeId};
 use smallvec::SmallVec;
 
 /// Past this many alternatives a value counts as anything.

@@ -1,6 +1,6 @@
 //! Copies one declaration into the long form, with its tagged remarks.
 
-use exvm_schema::*;
+use exvm_schema::{Dictionary, Item, Schema, SchemaId, Span};
 use exvm_syntax::ast::TaggedRemark;
 
 use super::plan::Plan;

@@ -1,7 +1,7 @@
 //! Writes anew the lists that a long form prunes or completes: the members of a SELECT, the items
 //! of an enumeration, and the subtypes of an entity.
 
-use exvm_schema::*;
+use exvm_schema::{DefinedId, EntityId, Item, Named, SchemaId, Span, Underlying};
 use exvm_syntax::ast::{self, Declaration};
 
 use super::Written;

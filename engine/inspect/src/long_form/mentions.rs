@@ -2,7 +2,10 @@
 //! members and subtypes) are left out.
 
 use exvm_syntax::Span;
-use exvm_syntax::ast::*;
+use exvm_syntax::ast::{
+    Algorithm, AlgorithmKind, Declaration, DomainRule, Entity, Expr, ExprKind, Stmt, StmtKind,
+    Type, TypeKind, Underlying,
+};
 
 /// The name and the whole of a declaration.
 pub fn extent(declaration: &Declaration) -> (Span, Span) {

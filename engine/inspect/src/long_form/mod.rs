@@ -11,12 +11,12 @@ mod strings;
 
 use std::fmt::Write;
 
-use exvm_schema::*;
+use exvm_schema::{Dictionary, Item, Purpose, RoutineKind, SchemaId, Source, Span};
 use exvm_syntax::ast::{self, Declaration};
+use plan::Plan;
 use rustc_hash::FxHashMap;
 
 use crate::words::schema_name;
-use plan::Plan;
 
 /// A declaration at the top level of a schema.
 #[derive(Clone, Copy)]

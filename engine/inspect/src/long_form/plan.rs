@@ -1,6 +1,6 @@
 //! Chooses the declarations of a long form, and their names.
 
-use exvm_schema::*;
+use exvm_schema::{Dictionary, EntityId, Item, Literal, Named, Op, SchemaId, Span, Stmt, Symbol};
 use exvm_syntax::ast;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};

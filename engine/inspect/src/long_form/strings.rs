@@ -1,6 +1,6 @@
 //! Strings that name a schema's types and roles.
 
-use exvm_schema::*;
+use exvm_schema::{BinaryOp, Dictionary, Expr, Item, Op, Span, Stmt};
 
 use super::plan::Plan;
 use crate::words::schema_name;

@@ -1,6 +1,6 @@
 use exvm_model::Severity::{Error, Warning};
 
-use crate::support::*;
+use crate::support::{HEAD, clean, file, instances, load, model, only};
 
 #[test]
 fn a_broken_instance_is_one_error_and_keeps_its_id() {

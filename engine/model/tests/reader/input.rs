@@ -3,7 +3,7 @@ use std::io::{Cursor, Write};
 use exvm_model::Severity::Warning;
 use exvm_model::{ReadOptions, decode_text, read};
 
-use crate::support::*;
+use crate::support::{file, instances, load, model, only};
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), Default::default());

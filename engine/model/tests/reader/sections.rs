@@ -1,6 +1,6 @@
 use exvm_model::Severity::{Error, Warning};
 
-use crate::support::*;
+use crate::support::{HEAD, TAIL, clean, instances, load, model, only};
 
 fn edition_3(sections: &str) -> String {
     let head = HEAD

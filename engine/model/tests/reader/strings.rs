@@ -1,7 +1,7 @@
 use exvm_model::Severity::{Error, Warning};
 use exvm_model::{ReadOptions, encode_string, read};
 
-use crate::support::*;
+use crate::support::{HEAD, TAIL, clean, file, instances, load, model, only};
 
 #[test]
 fn escapes_decode() {

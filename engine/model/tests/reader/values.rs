@@ -2,7 +2,7 @@ use exvm_model::Severity::{Error, Warning};
 use exvm_model::{Cell, Param, Use};
 use rayon::prelude::*;
 
-use crate::support::*;
+use crate::support::{clean, file, instances, load, model, only};
 
 #[test]
 fn every_kind_of_parameter_is_read() {

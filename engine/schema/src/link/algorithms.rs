@@ -6,7 +6,9 @@ use exvm_syntax::ast::{self, AlgorithmKind};
 
 use super::types::Site;
 use super::{Context, Job, Linker, Text};
-use crate::*;
+use crate::{
+    EntityId, GlobalId, Item, Origin, RoutineKind, RuleKind, Static, TypeId, Variable, VariableKind,
+};
 
 #[derive(Clone, Copy)]
 pub(super) enum Syntax<'a> {

@@ -6,7 +6,10 @@ use exvm_syntax::ast::{self, AlgorithmKind, Declaration};
 
 use super::algorithms::{Declared, Syntax};
 use super::{Block, Context, Linker, Pending};
-use crate::*;
+use crate::{
+    Defined, DefinedId, Entity, EntityId, Global, GlobalId, Item, Named, Purpose, RoutineKind,
+    Schema, SchemaId, Scope, Span, Symbol, Type, TypeId, Underlying,
+};
 
 impl<'a> Linker<'a> {
     pub(super) fn declare_schema(&mut self, id: SchemaId) {

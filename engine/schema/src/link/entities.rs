@@ -4,7 +4,10 @@ use exvm_syntax::ast;
 
 use super::types::Site;
 use super::{Context, Linker, Pending, Text};
-use crate::*;
+use crate::{
+    Attribute, AttributeId, AttributeKind, EntityId, Item, Named, Purpose, Role, RoutineKind,
+    RuleKind, SchemaId, Span, SubtypeConstraint, SupertypeExpr, Type, TypeId,
+};
 
 impl<'a> Linker<'a> {
     pub(super) fn define_entities(&mut self) {

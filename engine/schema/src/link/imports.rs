@@ -5,7 +5,7 @@ use std::ops::Range;
 use exvm_syntax::ast;
 
 use super::Linker;
-use crate::*;
+use crate::{Dictionary, Interface, InterfaceKind, Item, Purpose, SchemaId, Span, Symbol};
 
 fn can_import(kind: InterfaceKind, item: Item) -> bool {
     match item {

@@ -10,7 +10,11 @@ use exvm_syntax::ast;
 use rustc_hash::FxHashMap;
 
 use crate::resolve::{Resolver, Setting};
-use crate::*;
+use crate::{
+    DefinedId, Diagnostic, Dictionary, EntityId, Failure, Item, Named, Origin, Purpose, Routine,
+    RoutineId, RoutineKind, Rule, RuleId, RuleKind, SchemaId, SourceId, Span, Static, Stmt, Symbol,
+    TypeId, Variable, VariableKind,
+};
 
 /// One schema, or the loose declarations of a pack.
 pub(crate) struct Unit<'a> {

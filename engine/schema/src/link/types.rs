@@ -3,7 +3,10 @@
 use exvm_syntax::ast::{self, ExprKind, TypeKind};
 
 use super::{Context, Linker, Pending, Text};
-use crate::*;
+use crate::{
+    AggregateType, Bound, DefinedId, Item, Members, Named, Origin, Purpose, RoutineKind, Span,
+    Type, TypeId, UnaryOp, Underlying, Variable, Width,
+};
 
 /// Where a type or an expression is written, and the variables that it can use.
 #[derive(Clone, Copy)]

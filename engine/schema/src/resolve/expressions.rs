@@ -1,7 +1,10 @@
 use exvm_syntax::ast::{self, ExprKind};
 
 use super::{Binding, Resolver, literal, node};
-use crate::*;
+use crate::{
+    BinaryOp, Expr, Literal, Op, Span, Static, Stmt, StmtKind, Symbol, Type, TypeId, UnaryOp,
+    VariableId,
+};
 
 impl Resolver<'_> {
     pub(super) fn expr(&mut self, syntax: &ast::Expr) -> Expr {

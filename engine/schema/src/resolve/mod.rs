@@ -9,10 +9,14 @@ mod type_strings;
 
 use exvm_syntax::ast;
 
+use crate::link::{Block, Context};
+use crate::{
+    Diagnostic, Dictionary, EntityId, Expr, Literal, Op, Origin, Purpose, Routine, RoutineKind,
+    Span, Static, Stmt, StmtKind, Symbol, TypeId, Variable, VariableId, VariableKind,
+};
+
 pub(crate) use self::name_flow::Results as NameResults;
 pub use self::type_strings::Naming;
-use crate::link::{Block, Context};
-use crate::*;
 
 /// Where the text being resolved stands.
 #[derive(Clone, Copy)]

@@ -2,7 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::*;
+use crate::{
+    AttributeKind, BinaryOp, Builtin, Dictionary, Expr, Literal, Naming, Op, Routine, RoutineId,
+    RoutineKind, Static, Stmt, StmtKind, Type, VariableId,
+};
 
 /// What the strings in a value are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 
 use super::name_flow::{Holds, NameFlow};
 use super::{Resolver, node};
-use crate::*;
+use crate::{BinaryOp, Builtin, Expr, Naming, Op, Static, Stmt, StmtKind, TypeId};
 
 impl Resolver<'_> {
     /// The first `parameters` variables come from the caller.

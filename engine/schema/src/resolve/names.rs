@@ -3,7 +3,10 @@
 use exvm_syntax::ast::{self, ExprKind};
 
 use super::{Binding, Resolver, literal, node};
-use crate::*;
+use crate::{
+    AttributeKey, Builtin, DefinedId, Diagnostic, EntityId, Expr, Item, Literal, Op, Routine,
+    RoutineId, RoutineKind, Span, Static, Symbol, Type, TypeId, VariableId,
+};
 
 impl<'a> Resolver<'a> {
     pub(super) fn item(&self, name: Symbol) -> Option<Item> {

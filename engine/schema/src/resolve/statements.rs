@@ -1,7 +1,9 @@
 use exvm_syntax::ast;
 
 use super::{Binding, Resolver};
-use crate::*;
+use crate::{
+    Counter, Expr, Item, Op, Repeat, RoutineKind, Span, Static, Stmt, StmtKind, TypeId, VariableId,
+};
 
 impl Resolver<'_> {
     /// The initial values of the locals, which are the variables from `first_local` on; then the body.

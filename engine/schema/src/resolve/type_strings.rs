@@ -2,7 +2,10 @@
 //! any letter case; the string is completed here, and one that names nothing is an error.
 
 use super::Resolver;
-use crate::*;
+use crate::{
+    AttributeKind, Builtin, Diagnostic, Dictionary, EntityId, Expr, Item, Literal, Named, Op,
+    RoutineKind, Span,
+};
 
 const SIMPLE_TYPES: [&str; 11] = [
     "INTEGER", "REAL", "NUMBER", "BOOLEAN", "LOGICAL", "STRING", "BINARY", "ARRAY", "LIST", "BAG",

@@ -1,5 +1,8 @@
 use exvm_syntax::Span;
-use exvm_syntax::ast::*;
+use exvm_syntax::ast::{
+    AggregateKind, AlgorithmKind, AttributeName, Declaration, InterfaceKind, StmtKind,
+    SupertypeExpr, Type, TypeKind, Underlying,
+};
 
 use crate::{SAMPLE, outline, parsed};
 

@@ -3,7 +3,10 @@
 use std::fmt::Write;
 
 use exvm_model::{Cell, ListId, Param};
-use exvm_schema::*;
+use exvm_schema::{
+    AggregateKind, AggregateType, AttributeId, AttributeKind, Bound, DefinedId, Dictionary,
+    Logical, Members, Named, Symbol, Type, TypeId, Underlying, Width,
+};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
@@ -11,7 +14,6 @@ use super::schedule::{chunks, in_parallel};
 use super::wording::counted;
 use super::{Defect, DefectKind, Waiver};
 use crate::layout::{Slot, type_bit};
-
 use crate::{Aggregate, Machine, Population, Settings, Standing, Value};
 
 /// The bad parameters, with their positions. Without `computed`, only constant bounds are checked;

@@ -1,7 +1,7 @@
 //! Faults in which entities an instance has, and in how many parameters it gives them.
 
 use exvm_model::{Shape, ShapeState};
-use exvm_schema::*;
+use exvm_schema::{Dictionary, EntityId, Illegal, nearest};
 
 use super::{Defect, DefectKind};
 use crate::Population;

@@ -1,6 +1,9 @@
 //! Which rules apply to the instances of each form, and to the values in their attributes.
 
-use exvm_schema::*;
+use exvm_schema::{
+    AggregateType, AttributeId, Bound, DefinedId, Dictionary, Named, RuleId, RuleKind, Type,
+    TypeId, Underlying,
+};
 use rustc_hash::FxHashSet;
 
 use crate::doubt::Doubt;

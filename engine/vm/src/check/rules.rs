@@ -3,13 +3,15 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use exvm_ir::RoleFilter;
-use exvm_schema::*;
+use exvm_schema::{
+    AggregateKind, Attribute, AttributeId, AttributeKind, Bound, Logical, RoutineId, RuleId,
+    RuleKind, Type,
+};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::plan::Plans;
 use super::{Counts, Outcome, Request, RuleResult};
-
 use crate::doubt::Doubt;
 use crate::{Fault, Machine, Standing, Value};
 

@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use exvm_ir::{AttributeSite, RoleFilter};
 use exvm_model::{Cell, Param};
-use exvm_schema::*;
+use exvm_schema::{
+    AggregateKind, AggregateType, Attribute, AttributeId, AttributeKey, AttributeKind, Bound,
+    EntityId, Symbol, Type, TypeId,
+};
 
 use super::{Loaded, Machine};
-
 use crate::population::Form;
 use crate::program::{Class, Unit};
 use crate::value::Members;

@@ -19,17 +19,19 @@ use std::time::Duration;
 
 use exvm_ir::{AttributeSite, Constant, Module, RoleFilter};
 use exvm_model::{ListId, Model};
-use exvm_schema::*;
-
+use exvm_schema::{
+    AggregateKind, Dictionary, EntityId, Naming, Routine, RoutineId, RoutineKind, TypeId,
+};
 use rustc_hash::FxHashMap;
 
-pub use self::probe::Probe;
 use crate::bytecode::Code;
 use crate::doubt::Doubt;
 use crate::population::Form;
 use crate::program::Unit;
 use crate::value::Text;
 use crate::{Aggregate, Fault, Layout, Limits, Population, Program, Tag, Value};
+
+pub use self::probe::Probe;
 
 #[derive(Clone, Debug)]
 pub struct Settings {

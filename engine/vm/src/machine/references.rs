@@ -2,12 +2,10 @@
 
 use exvm_ir::RoleFilter;
 use exvm_model::Param;
-use exvm_schema::*;
-
+use exvm_schema::{AggregateKind, Attribute, EntityId, Named, Naming, Role};
 use smallvec::SmallVec;
 
 use super::Machine;
-
 use crate::{Aggregate, Fault, Standing, Value};
 
 /// With more users than this, an instance's answers are remembered.

@@ -4,14 +4,13 @@ use std::mem::take;
 use std::rc::Rc;
 
 use exvm_ir::{Kinds, Truths};
-use exvm_schema::*;
+use exvm_schema::{AggregateKind, BinaryOp, Symbol, TypeId};
 
 use super::attributes::Read;
 use super::calls::Observer;
 use super::memo::Key;
 use super::{Loaded, Machine};
-use crate::bytecode::{Instruction as I, *};
-
+use crate::bytecode::{Collect, Instruction as I, Operand};
 use crate::{Aggregate, Fault, Tag, Value};
 
 pub(super) enum Exit {

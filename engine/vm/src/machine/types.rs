@@ -1,6 +1,6 @@
 //! TYPEOF as a set of strings, and as bit tests.
 
-use exvm_schema::*;
+use exvm_schema::{AggregateKind, DefinedId, EntityId, Logical, Named, Naming, Type};
 
 use super::Machine;
 use crate::bytecode::TypeName;

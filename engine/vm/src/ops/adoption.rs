@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use exvm_schema::*;
+use exvm_schema::{AggregateKind, AggregateType, Type, TypeId};
 
 use crate::program::{Class, TypeFacts};
 use crate::{Aggregate, Fault, Machine, Tag, Value};

@@ -1,6 +1,6 @@
 use std::f64::consts::FRAC_PI_2;
 
-use exvm_schema::*;
+use exvm_schema::{AggregateKind, Builtin, Logical, Naming};
 
 use super::arithmetic::finite;
 use super::format::format;
