@@ -7,9 +7,10 @@ use std::sync::Arc;
 use std::{env, fs};
 
 use criterion::{BatchSize, Criterion, Throughput, criterion_group, criterion_main};
+use exvm_check::rules::{Progress, Request as Rules, run_rules};
+use exvm_diagnostics::Source;
 use exvm_model::ReadOptions;
-use exvm_schema::{Dictionary, Request, Source};
-use exvm_vm::check::{self, Progress};
+use exvm_schema::{Dictionary, Request};
 use exvm_vm::{Binding, Population, Program, Settings};
 
 fn input(variable: &str, default: &str) -> PathBuf {
@@ -25,10 +26,18 @@ fn source(path: &Path) -> Option<Source> {
     })
 }
 
-/// Imports are the files beside the schema that are named after them.
+/// Imports are the files that are named after them, in these folders beside the schema.
+const FOLDERS: [&str; 3] = ["", "../resources/", "../helpers/"];
+
 fn link(path: &Path, schema: &Source) -> Dictionary {
-    let mut beside = |name: &str, _: &Source| source(&path.with_file_name(format!("{name}.exp")));
-    exvm_schema::link(&Request::new(schema.clone()), &mut beside).expect("the schema should link")
+    let mut beside = |name: &str, _: &Source| {
+        FOLDERS
+            .iter()
+            .find_map(|folder| source(&path.with_file_name(format!("{folder}{name}.exp"))))
+    };
+    let linked = exvm_schema::link(&Request::new(schema.clone()), &mut beside);
+    assert_eq!(linked.errors, []);
+    linked.dictionary
 }
 
 fn schema_stages(criterion: &mut Criterion, path: &Path, schema: &Source) {
@@ -67,32 +76,28 @@ fn model_stages(criterion: &mut Criterion, program: &Arc<Program>, bytes: &[u8])
         ..Binding::default()
     };
     let validate = || {
-        Population::new(
-            program.clone(),
-            model.clone(),
-            &binding,
-            &settings,
-            &|_, _, _, _| false,
-        )
+        let mut population = Population::bind(program.clone(), model.clone(), &binding);
+        exvm_check::validate(&mut population, &settings, &|_, _, _, _| false);
+        population
     };
     group.bench_function("validate", |bench| bench.iter(validate));
 
     let (population, selected) = (validate(), vec![true; program.dictionary().rules.len()]);
-    let request = check::Request {
+    let request = Rules {
         settings: &settings,
         selected: &selected,
         list_undecided: false,
         progress: &Progress::default(),
     };
     group.bench_function("evaluate", |bench| {
-        bench.iter(|| check::check(black_box(&population), &request))
+        bench.iter(|| run_rules(black_box(&population), &request))
     });
 }
 
 fn stages(criterion: &mut Criterion) {
     let path = input(
         "EXVM_BENCH_SCHEMA",
-        "stdlib-schemas/aic_manifold_surface.exp",
+        "stdlib-schemas/aic/aic_manifold_surface.exp",
     );
     let schema = source(&path).expect("the schema should be readable");
     let bytes = fs::read(input("EXVM_BENCH_FILE", "examples/models/trolley.stp"))

@@ -225,7 +225,9 @@ fn the_built_in_schemas_and_packs_lint_clean() {
     let folder = Folder::new("built-in");
     let library = repository().join("stdlib-schemas");
     let (schemas, packs) = (
-        files(&library, "", ".exp"),
+        ["aic", "helpers", "resources"]
+            .map(|it| files(&library.join(it), "", ".exp"))
+            .concat(),
         files(&library.join("packs"), "", ".exp"),
     );
     assert!(schemas.len() > 4);
@@ -397,7 +399,7 @@ fn the_long_forms_of_the_22_published_aics_give_the_same_findings() {
 #[test]
 fn the_long_forms_of_the_built_in_aics_give_the_same_findings() {
     let Some(corpus) = corpus() else { return };
-    let aics = files(&repository().join("stdlib-schemas"), "aic_", ".exp");
+    let aics = files(&repository().join("stdlib-schemas/aic"), "aic_", ".exp");
     assert!(aics.len() >= 4);
     compare_forms(
         &Folder::new("own"),

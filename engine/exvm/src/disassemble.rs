@@ -1,5 +1,7 @@
+use exvm_check::Governing;
+use exvm_diagnostics::nearest;
 use exvm_ir::Pass;
-use exvm_schema::{AttributeKind, Dictionary, Item, RoutineId, RuleKind, nearest};
+use exvm_schema::{AttributeKind, Dictionary, Item, RoutineId, RuleKind};
 
 use crate::{Error, Options, Schema, threads};
 
@@ -8,7 +10,7 @@ impl Schema {
     /// It is for reading: its form may change in any release.
     pub fn disassemble(&self, name: Option<&str>, options: &Options) -> Result<String, Error> {
         self.listing(name, options, |routine| {
-            self.program.disassemble(routine, options.optimize)
+            self.loaded.program().disassemble(routine, options.optimize)
         })
     }
 
@@ -26,7 +28,9 @@ impl Schema {
                 "no pass is named `{pass}`; the passes are {names}"
             )));
         };
-        self.listing(name, options, |routine| self.program.ir_text(routine, pass))
+        self.listing(name, options, |routine| {
+            self.loaded.program().ir_text(routine, pass)
+        })
     }
 
     fn listing(

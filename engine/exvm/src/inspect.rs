@@ -2,10 +2,10 @@
 
 mod lint;
 
+use exvm_diagnostics::Source;
 use exvm_inspect::Subject;
 use exvm_schema::{Dictionary, EntityId};
 
-pub use self::lint::{Lint, LintFinding};
 use crate::{Error, Model, Options, Schema, printable, threads};
 
 /// The language that a diagram is written in.
@@ -26,7 +26,7 @@ impl Schema {
         let (dictionary, subject) = (self.dictionary(), self.subject(name)?);
         let short_name = |entity: EntityId| {
             let own = dictionary.name(dictionary[entity].origin.name);
-            self.short_name(own).map(str::to_owned)
+            self.loaded.short_name(own).map(str::to_owned)
         };
         let text = self.inspect(|| Ok(exvm_inspect::show(dictionary, subject, &short_name)))?;
         Ok(text
@@ -70,12 +70,8 @@ impl Schema {
             return Ok(Subject::Schema(Dictionary::ROOT));
         };
         Subject::find(self.dictionary(), name).map_err(|near| {
-            let is_step = self
-                .dictionary()
-                .sources
-                .iter()
-                .any(crate::built_in::is_built_in);
-            let place = crate::whereabouts::whereabouts(name).filter(|_| is_step);
+            let is_step = self.dictionary().sources.iter().any(Source::is_built_in);
+            let place = exvm_library::whereabouts(name).filter(|_| is_step);
             let hint = place.or(near.map(|near| format!("did you mean `{near}`?")));
             let hint = hint.map_or(String::new(), |hint| format!("; {hint}"));
             Error::Usage(format!(
@@ -88,7 +84,7 @@ impl Schema {
     /// Runs `work` on a stack that is deep enough for the nesting that the schema was loaded with.
     fn inspect<T: Send>(&self, work: impl FnOnce() -> Result<T, Error> + Send) -> Result<T, Error> {
         let mut options = Options::default();
-        options.limits.nesting = Some(self.request.max_nesting);
+        options.limits.nesting = Some(self.loaded.request.max_nesting);
         threads::run(&options, work)
     }
 }

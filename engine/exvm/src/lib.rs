@@ -17,34 +17,32 @@
 #![warn(missing_docs)]
 
 mod builder;
-mod built_in;
 mod check;
 mod disassemble;
-mod error;
-mod explain;
-mod governing;
 mod inspect;
-mod library;
 mod model;
-mod options;
 mod query;
 mod recognise;
-mod report;
 mod schema;
-mod terminal;
+mod schema_set;
 mod threads;
-mod whereabouts;
 
 pub use builder::{ModelBuilder, Parameter};
-pub use error::{Diagnostic, Error};
-pub use explain::*;
-pub use governing::*;
-pub use inspect::*;
-pub use library::{Library, LibraryEntry};
+pub use exvm_check::{
+    Cause, Control, Excerpt, Explanation, Finding, Kind, Limits, Options, ProfileEntry, RuleCounts,
+    Step, Undecided,
+};
+pub use exvm_diagnostics::{Error, Located as Diagnostic, Severity, printable};
+pub use exvm_library::{Library, LibraryEntry};
+pub use exvm_query::{Aggregation, Constructed, Value};
+pub use exvm_report::{
+    Baseline, BaselineFilter, Lint, LintFinding, Report, ReportFormat, ReportStyle, ReportWriter,
+    Verdict,
+};
+#[cfg(feature = "diagram")]
+pub use inspect::DiagramFormat;
 pub use model::Model;
-pub use options::{Control, Limits, Options, Undecided};
-pub use query::*;
+pub use query::{Answer, BoundModel, Instance, Table, is_incomplete};
 pub use recognise::recognise_input;
-pub use report::*;
 pub use schema::Schema;
-pub use terminal::printable;
+pub use schema_set::SchemaSet;

@@ -4,7 +4,8 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use exvm_model::ReadError;
+use exvm_diagnostics::io_error;
+use exvm_model::{ReadError, ReadOptions};
 
 use crate::{Error, Options, threads};
 
@@ -39,7 +40,7 @@ impl Model {
         const ROOM_FOR_A_HEADER: u64 = 8 << 10;
         let ((file, size), mut start) = (open(path)?, Vec::new());
         let started = (&file).take(ROOM_FOR_A_HEADER).read_to_end(&mut start);
-        started.map_err(Error::io(path))?;
+        started.map_err(io_error(path))?;
         let name = path.display().to_string();
         let read = || Self::read(start.chain(file), size, &name, options);
         threads::run(options, || rayon::join(read, || meanwhile(&start)).0)
@@ -61,9 +62,9 @@ impl Model {
         name: &str,
         options: &Options,
     ) -> Result<Self, Error> {
-        let limit = options.reading().max_file_bytes;
+        let limit = ReadOptions::from(options).max_file_bytes;
         if expected > limit {
-            return Err(Error::of_reading(ReadError::FileTooLarge {
+            return Err(Error::from(ReadError::FileTooLarge {
                 size: expected,
                 limit,
             }));
@@ -71,17 +72,17 @@ impl Model {
         let mut bytes = Vec::new();
         bytes
             .try_reserve_exact(expected as usize)
-            .map_err(|error| Error::io(name)(error.into()))?;
+            .map_err(|error| io_error(name)(error.into()))?;
         reader
             .take(limit.saturating_add(1))
             .read_to_end(&mut bytes)
-            .map_err(Error::io(name))?;
+            .map_err(io_error(name))?;
         Self::parse(bytes, name, options)
     }
 
-    pub(crate) fn parse(bytes: Vec<u8>, name: &str, options: &Options) -> Result<Self, Error> {
+    fn parse(bytes: Vec<u8>, name: &str, options: &Options) -> Result<Self, Error> {
         let inner = threads::run(options, || {
-            exvm_model::read(bytes, &options.reading()).map_err(Error::of_reading)
+            exvm_model::read(bytes, &ReadOptions::from(options)).map_err(Error::from)
         })?;
         Ok(Self {
             inner: Arc::new(inner),
@@ -115,8 +116,8 @@ impl Model {
 
 /// The file and its size.
 fn open(path: &Path) -> Result<(File, u64), Error> {
-    let file = File::open(path).map_err(Error::io(path))?;
-    let size = file.metadata().map_err(Error::io(path))?.len();
+    let file = File::open(path).map_err(io_error(path))?;
+    let size = file.metadata().map_err(io_error(path))?.len();
     Ok((file, size))
 }
 

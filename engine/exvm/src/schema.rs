@@ -1,21 +1,18 @@
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
 
-use exvm_schema::{Dictionary, Finder, Request};
-use exvm_vm::Program;
+use exvm_check::Governing;
+use exvm_diagnostics::locate;
+use exvm_library::LoadedSchema;
+use exvm_schema::Dictionary;
 
-use crate::governing::Provenance;
-use crate::{Diagnostic, Error, Options, SchemaSet, threads};
+use crate::{Diagnostic, Error, SchemaSet};
 
 /// A linked and compiled schema. It is `Send + Sync` and cheap to clone: load it once, and use it
 /// for any number of models. [`SchemaSet`] offers more ways to load one.
 #[derive(Clone)]
 pub struct Schema {
-    pub(crate) program: Arc<Program>,
-    /// What it was linked from. Its imports are among the dictionary's sources.
-    pub(crate) request: Arc<Request>,
-    pub(crate) provenance: Arc<Provenance>,
+    pub(crate) loaded: LoadedSchema,
 }
 
 impl Schema {
@@ -34,28 +31,9 @@ impl Schema {
         SchemaSet::new().load()
     }
 
-    pub(crate) fn link(
-        request: Request,
-        finder: &mut (dyn Finder + Send),
-        options: &Options,
-    ) -> Result<Self, Error> {
-        let program = threads::run(options, || match exvm_schema::link(&request, finder) {
-            Ok(dictionary) => {
-                crate::query::vet_packs(&dictionary).map(|()| Program::new(dictionary))
-            }
-            Err(failure) => Err(Error::of_express(&failure.errors, &failure.sources, "")),
-        })?;
-        Ok(Self {
-            program: Arc::new(program),
-            request: Arc::new(request),
-            provenance: Arc::default(),
-        })
-    }
-
     /// The name of the governing schema, in lower case.
     pub fn name(&self) -> &str {
-        let dictionary = self.dictionary();
-        dictionary.name(dictionary[Dictionary::ROOT].name)
+        self.loaded.name()
     }
 
     /// Doubts that did not stop it from loading, such as an attribute that no entity has.
@@ -63,7 +41,7 @@ impl Schema {
         let dictionary = self.dictionary();
         let warnings = dictionary.warnings.iter();
         warnings
-            .filter_map(|warning| Some(Diagnostic::new(warning, &dictionary[warning.source?])))
+            .filter_map(|warning| Some(locate(warning, &dictionary[warning.source?])))
             .collect()
     }
 
@@ -74,12 +52,12 @@ impl Schema {
             .dictionary()
             .sources
             .iter()
-            .filter(|source| !crate::built_in::is_built_in(source));
+            .filter(|source| !source.is_built_in());
         sources.map(|source| (&*source.name, &*source.text))
     }
 
     pub(crate) fn dictionary(&self) -> &Dictionary {
-        self.program.dictionary()
+        self.loaded.dictionary()
     }
 }
 
@@ -87,7 +65,7 @@ impl fmt::Debug for Schema {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.debug_struct("Schema")
             .field("name", &self.name())
-            .field("source", &self.request.governing.name)
+            .field("source", &self.loaded.request.governing.name)
             .finish()
     }
 }

@@ -4,9 +4,8 @@
 pub mod diagram;
 pub mod lint;
 mod long_form;
-mod selects;
+
 mod show;
-mod words;
 
 pub use long_form::long_form;
 pub use show::{Subject, show};

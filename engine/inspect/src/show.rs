@@ -2,12 +2,11 @@
 
 use std::fmt::Write;
 
+use exvm_diagnostics::{Span, excerpt, nearest};
 use exvm_schema::{
     Attribute, AttributeId, AttributeKind, DefinedId, Dictionary, EntityId, InterfaceKind, Item,
-    Named, RoutineKind, RuleId, RuleKind, SchemaId, Span, Type, TypeId, Underlying, nearest,
+    Named, RoutineKind, RuleId, RuleKind, SchemaId, Type, TypeId, Underlying,
 };
-
-use crate::words::{excerpt, schema_name, spelled};
 
 const WIDTH: usize = 100;
 
@@ -50,7 +49,7 @@ impl Subject {
                 nearest(
                     name,
                     declared
-                        .map(|&item| spelled(dictionary, item))
+                        .map(|&item| dictionary.spelled(item))
                         .chain(schemas),
                 )
             })
@@ -81,7 +80,7 @@ struct Page<'a> {
 
 impl<'a> Page<'a> {
     fn name(&self, item: impl Into<Item>) -> &'a str {
-        spelled(self.dictionary, item)
+        self.dictionary.spelled(item)
     }
 
     fn wrapped(&mut self, indent: usize, text: &str) {
@@ -142,7 +141,7 @@ impl<'a> Page<'a> {
 
     fn schema(&mut self, id: SchemaId) {
         let dictionary = self.dictionary;
-        let (schema, name) = (&dictionary[id], schema_name(dictionary, id));
+        let (schema, name) = (&dictionary[id], dictionary.schema_name(id));
         _ = writeln!(
             self.out,
             "SCHEMA {name}\n  file: {}",
@@ -171,7 +170,7 @@ impl<'a> Page<'a> {
             _ = writeln!(
                 self.out,
                 "  {keyword} FROM {}",
-                schema_name(dictionary, from)
+                dictionary.schema_name(from)
             );
             let listed = interface.items.iter().flatten().map(|&(local, _, span)| {
                 let (written, local) = (span.of(dictionary.text(id)), dictionary.name(local));
@@ -240,7 +239,7 @@ impl<'a> Page<'a> {
         _ = writeln!(
             self.out,
             "  schema: {} ({})",
-            schema_name(dictionary, origin.schema),
+            dictionary.schema_name(origin.schema),
             self.place(origin.schema, origin.span)
         );
         if let Item::Entity(entity) = item
@@ -295,7 +294,7 @@ impl<'a> Page<'a> {
             .iter()
             .rev()
             .skip(1)
-            .map(|&supertype| spelled(dictionary, Item::Entity(supertype)));
+            .map(|&supertype| dictionary.spelled(Item::Entity(supertype)));
         self.list("Supertypes", supertypes);
         self.sorted(
             "Subtypes",

@@ -6,7 +6,7 @@ use exvm_schema::{AttributeId, AttributeKind, Dictionary, RoutineId, RoutineKind
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::analysis::{Effects, Kinds, Live, Shape, Shapes, Table, liveness};
-use crate::{AttributeSite, Id, Module, Op, Update};
+use crate::{AttributeSite, Id, Module, Op, Update, Var};
 
 #[derive(Debug)]
 pub struct Analyses {
@@ -31,6 +31,8 @@ pub(crate) struct Lowered {
     direct: OnceLock<(Effects, Vec<RoutineId>)>,
     effects: OnceLock<Effects>,
     variables: OnceLock<Vec<Shapes>>,
+    /// By node.
+    reads: OnceLock<Vec<OnceLock<Box<[Var]>>>>,
     loops: OnceLock<FxHashMap<Id, Live>>,
 }
 
@@ -75,6 +77,7 @@ impl Lowered {
             effects: OnceLock::new(),
             variables: OnceLock::new(),
             loops: OnceLock::new(),
+            reads: OnceLock::new(),
         }
     }
 
@@ -105,6 +108,23 @@ impl<'a> Context<'a> {
     /// The plain code of a routine.
     pub fn plain(self, routine: RoutineId) -> &'a Module {
         &self.lowered(routine).module
+    }
+
+    /// The variables that a node of the plain code reads, other than those of its own QUERYs.
+    pub fn free_variables(self, routine: RoutineId, id: Id) -> &'a [Var] {
+        let Lowered { module, reads, .. } = self.lowered(routine);
+        let by_node = reads.get_or_init(|| vec![OnceLock::new(); module.graph.ids().len()]);
+        by_node[id.index()].get_or_init(|| {
+            let (mut read, mut declared) = (Vec::new(), Vec::new());
+            module.graph.walk(id, |_, node| {
+                read.extend(node.op.reads());
+                declared.extend(node.op.binder());
+                true
+            });
+            read.into_iter()
+                .filter(|it| !declared.contains(it))
+                .collect()
+        })
     }
 
     pub(crate) fn lowered(self, routine: RoutineId) -> &'a Lowered {

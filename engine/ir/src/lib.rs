@@ -8,6 +8,7 @@ mod analysis;
 mod builder;
 mod context;
 mod graph;
+pub mod infer;
 mod lower;
 mod normalise;
 mod op;

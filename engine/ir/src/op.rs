@@ -41,10 +41,10 @@ pub enum Op {
     Repetitions,
     /// (value): an aggregate is wrapped, so that `+` and `-` take it as one member.
     AsMember,
-    /// (arguments…). `hosted` is set in the governing schema's own code.
+    /// (arguments…). `is_governing` is set in the governing schema's own code.
     Builtin {
         function: Builtin,
-        hosted: bool,
+        is_governing: bool,
     },
     /// (arguments…)
     Construct(Arc<Constructor>),
@@ -242,7 +242,7 @@ pub struct Constructor {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct TypeNames {
     pub names: Arc<[String]>,
-    pub hosted: bool,
+    pub is_governing: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -254,10 +254,10 @@ pub enum RoleFilter {
 }
 
 impl RoleFilter {
-    pub fn named(dictionary: &Dictionary, role: &str, hosted: bool) -> Self {
+    pub fn named(dictionary: &Dictionary, role: &str, is_governing: bool) -> Self {
         match role {
             "" => Self::Every,
-            _ => (dictionary.role_named(role, hosted)).map_or(Self::Nothing, Self::Only),
+            _ => (dictionary.role_named(role, is_governing)).map_or(Self::Nothing, Self::Only),
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use encoding_rs::UTF_8;
+use exvm_diagnostics::Severity;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
@@ -17,7 +18,7 @@ use crate::input::Input;
 use crate::lines::Lines;
 use crate::model::{Arena, Model, PAGE, Part, Shape};
 use crate::options::ReadError;
-use crate::problem::{Note, Oddities, Problem, Severity};
+use crate::problem::{Note, Oddities, Problem};
 use crate::structure::{Parsed, Place};
 use crate::{recovery, strings};
 

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use crate::problem::{ProblemKind, Severity};
+use exvm_diagnostics::{Setting, Severity};
+
+use crate::problem::ProblemKind;
 
 /// What is wrong.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -266,7 +268,8 @@ impl fmt::Display for Cause {
             }
             Self::RawText { encoding, is_guess } if *is_guess => write!(
                 out,
-                "strings hold raw bytes that are not UTF-8; {encoding} was assumed, and --encoding chooses another"
+                "strings hold raw bytes that are not UTF-8; {encoding} was assumed, and {} chooses another",
+                Setting::Encoding
             ),
             Self::RawText { encoding, .. } => write!(
                 out,
@@ -349,7 +352,8 @@ impl fmt::Display for BadString {
             Self::NotInEncoding(name) => {
                 return write!(
                     out,
-                    "its bytes are not valid {name}; --encoding chooses another encoding"
+                    "its bytes are not valid {name}; {} chooses another encoding",
+                    Setting::Encoding
                 );
             }
             Self::NotInPage => "\\S\\ names no character of its code page",

@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 
 use encoding_rs::Encoding;
+use exvm_diagnostics::Setting;
 use memchr::memmem;
 
 use crate::cause::Cause;
@@ -188,7 +189,7 @@ fn unpack(
         let size = usize::try_from(sink.size).unwrap_or(usize::MAX);
         if bytes.try_reserve_exact(size).is_err() {
             return Err(ReadError::Capacity {
-                what: "memory ran out while unpacking it, short of the limit set by --max-unpacked-size",
+                what: "memory ran out while unpacking it, short of the limit on its size",
             });
         }
     }
@@ -293,7 +294,7 @@ fn identify(bytes: &[u8]) -> String {
     } else if head.contains(&0) {
         "binary data"
     } else if has("end_schema") || head.starts_with(b"schema ") || has("\nschema ") {
-        "an EXPRESS schema; give it with --schema"
+        return format!("an EXPRESS schema; give it with {}", Setting::Schema);
     } else if bytes.get(72) == Some(&b'S') && bytes.get(79) == Some(&b'1') {
         "an IGES file"
     } else {

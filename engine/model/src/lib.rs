@@ -40,7 +40,7 @@ pub use encoding::decode_text;
 pub use header::{Header, HeaderEntity, SchemaName};
 pub use model::{Model, Part, Section, Shape, ShapeState};
 pub use options::{ReadError, ReadOptions};
-pub use problem::{Problem, ProblemKind, Severity};
+pub use problem::{Problem, ProblemKind};
 pub use strings::encode_string;
 pub use users::Use;
 

@@ -1,5 +1,7 @@
 //! What a caller may choose, and why reading may be refused.
 
+use exvm_diagnostics::{Error, Setting};
+
 /// The limits and the encoding that [`read`](crate::read) works with.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ReadOptions {
@@ -30,15 +32,18 @@ pub enum ReadError {
     #[error("not a Part 21 file: {what}")]
     NotPart21 { what: String },
     #[error(
-        "the file has {size} bytes, past the limit of {limit} bytes; raise it with --max-file-size"
+        "the file has {size} bytes, past the limit of {limit} bytes; raise it with {}",
+        Setting::MaxFileSize
     )]
     FileTooLarge { size: u64, limit: u64 },
     #[error(
-        "the archive unpacks to more than the limit of {limit} bytes; raise it with --max-unpacked-size"
+        "the archive unpacks to more than the limit of {limit} bytes; raise it with {}",
+        Setting::MaxUnpackedSize
     )]
     UnpackedTooLarge { limit: u64 },
     #[error(
-        "line {line}: nesting is past the limit of {limit} levels; raise it with --max-nesting"
+        "line {line}: nesting is past the limit of {limit} levels; raise it with {}",
+        Setting::MaxNesting
     )]
     TooDeep { line: u32, limit: usize },
     #[error("the file is too large to hold: {what}")]
@@ -46,7 +51,19 @@ pub enum ReadError {
     #[error("cannot unpack the {format} archive: {cause}")]
     BadArchive { format: &'static str, cause: String },
     #[error(
-        "unknown encoding {label:?}; --encoding takes a label such as utf-8, latin1, windows-1251, gbk or shift_jis"
+        "unknown encoding {label:?}; {} takes a label such as utf-8, latin1, windows-1251, gbk or shift_jis",
+        Setting::Encoding
     )]
     UnknownEncoding { label: String },
+}
+
+impl From<ReadError> for Error {
+    fn from(error: ReadError) -> Self {
+        let message = error.to_string();
+        match error {
+            ReadError::NotPart21 { .. } | ReadError::BadArchive { .. } => Self::NotPart21(message),
+            ReadError::UnknownEncoding { .. } => Self::Usage(message),
+            _ => Self::Limit(message),
+        }
+    }
 }

@@ -1,12 +1,8 @@
 //! What is wrong with a file that could still be read.
 
-use crate::cause::{Cause, Oddity};
+use exvm_diagnostics::Severity;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Severity {
-    Error,
-    Warning,
-}
+use crate::cause::{Cause, Oddity};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ProblemKind {

@@ -1,7 +1,9 @@
 //! Bodies with their names resolved. Whatever the engine evaluates is a [`Routine`].
 
+use exvm_diagnostics::Span;
+
 use crate::{
-    AttributeId, BinaryOp, Builtin, DefinedId, EntityId, Logical, Origin, RoutineId, Span, Symbol,
+    AttributeId, BinaryOp, Builtin, DefinedId, EntityId, Logical, Origin, RoutineId, Symbol,
     TypeId, UnaryOp, VariableId,
 };
 

@@ -2,12 +2,13 @@
 
 use std::sync::OnceLock;
 
+use exvm_diagnostics::{SourceId, Span};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use crate::{
     AggregateKind, AttributeId, DefinedId, EntityId, InterfaceKind, Item, Named, Role, RoutineId,
-    RuleId, SchemaId, SourceId, Span, Symbol, TypeId, View,
+    RuleId, SchemaId, Symbol, TypeId, View,
 };
 
 /// Names in the order in which they became visible.
@@ -17,7 +18,7 @@ pub type Scope = IndexMap<Symbol, Item, FxBuildHasher>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     /// It is the governing schema, or imported by it.
-    Host,
+    Governing,
     /// Its rules are laid over the governing schema.
     Pack {
         /// See [`Pack::ad_hoc`].

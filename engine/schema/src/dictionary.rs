@@ -1,6 +1,7 @@
 use std::borrow::Cow;
 use std::ops::Index;
 
+use exvm_diagnostics::{Diagnostic, Source, SourceId, Span};
 use exvm_syntax::ast::TaggedRemark;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -9,9 +10,9 @@ use string_interner::{StringInterner, Symbol as _};
 
 use crate::{
     AggregateType, Attribute, AttributeId, AttributeKind, BinaryOp, Bound, Defined, DefinedId,
-    Diagnostic, Entity, EntityId, Expr, Global, GlobalId, Item, Literal, Members, Named, Op,
-    Origin, Purpose, Routine, RoutineId, Rule, RuleId, Schema, SchemaId, Scope, Source, SourceId,
-    Span, Static, SubtypeConstraint, Symbol, Type, TypeId, Underlying, Width, aggregate_keyword,
+    Entity, EntityId, Expr, Global, GlobalId, Item, Literal, Members, Named, Op, Origin, Purpose,
+    Routine, RoutineId, Rule, RuleId, Schema, SchemaId, Scope, Static, SubtypeConstraint, Symbol,
+    Type, TypeId, Underlying, Width, aggregate_keyword,
 };
 
 /// A governing schema, all that it imports, and the packs laid over it. It never changes once linked.
@@ -32,7 +33,7 @@ pub struct Dictionary {
     pub(crate) names: StringInterner<StringBackend, FxBuildHasher>,
     pub(crate) remarks: Vec<Vec<TaggedRemark>>,
     /// Every top-level declaration of the host schemas, by its declared name.
-    pub(crate) hosted: Scope,
+    pub(crate) governing_scope: Scope,
     pub(crate) enumerations_of_item: FxHashMap<Symbol, SmallVec<[DefinedId; 2]>>,
     pub(crate) attributes_named: FxHashMap<Symbol, SmallVec<[AttributeId; 2]>>,
     pub(crate) selects_of_entity: Vec<Vec<DefinedId>>,
@@ -112,7 +113,7 @@ impl Dictionary {
             warnings: Vec::new(),
             names,
             remarks: Vec::new(),
-            hosted: Scope::default(),
+            governing_scope: Scope::default(),
             enumerations_of_item: FxHashMap::default(),
             attributes_named: FxHashMap::default(),
             selects_of_entity: Vec::new(),
@@ -153,6 +154,30 @@ impl Dictionary {
         &self[self[schema].source].text
     }
 
+    /// A declaration's name as it is written.
+    pub fn spelled(&self, item: impl Into<Item>) -> &str {
+        self.spelling(self.origin(item))
+    }
+
+    pub fn schema_name(&self, schema: SchemaId) -> &str {
+        self.name(self[schema].name)
+    }
+
+    /// Whether a schema that is not loaded may add members to a SELECT, or to one inside it.
+    pub fn is_extensible(&self, select: Named) -> bool {
+        let mut found: indexmap::IndexSet<Named> = [select].into();
+        let mut next = 0;
+        while let Some(&named) = found.get_index(next) {
+            match self.select(self.type_of(named)) {
+                Some(members) if members.extensible => return true,
+                Some(members) => found.extend(&members.all),
+                None => {}
+            }
+            next += 1;
+        }
+        false
+    }
+
     /// A name as its declaration writes it.
     pub fn spelling(&self, origin: Origin) -> &str {
         origin.name_span.of(self.text(origin.schema))
@@ -168,11 +193,11 @@ impl Dictionary {
             .schemas
             .iter()
             .rev()
-            .take_while(|schema| schema.purpose != Purpose::Host);
+            .take_while(|schema| schema.purpose != Purpose::Governing);
         packs
             .filter(|schema| schema.purpose == Purpose::Pack { ad_hoc: true })
             .find_map(|pack| pack.scope.get(&name).copied())
-            .or_else(|| self.lookup_hosted(name))
+            .or_else(|| self.lookup_governing(name))
             .or_else(|| {
                 self.schemas
                     .iter()
@@ -180,11 +205,11 @@ impl Dictionary {
             })
     }
 
-    pub(crate) fn lookup_hosted(&self, name: Symbol) -> Option<Item> {
+    pub(crate) fn lookup_governing(&self, name: Symbol) -> Option<Item> {
         self[Self::ROOT]
             .scope
             .get(&name)
-            .or_else(|| self.hosted.get(&name))
+            .or_else(|| self.governing_scope.get(&name))
             .copied()
     }
 

@@ -23,7 +23,6 @@ macro_rules! ids {
 ids! {
     /// An interned lower-case name.
     Symbol,
-    SourceId,
     SchemaId,
     EntityId,
     DefinedId,

@@ -4,12 +4,13 @@ mod builtin;
 mod code;
 mod combination;
 mod declarations;
-mod diagnostic;
+
 mod dictionary;
 mod ids;
 mod link;
 mod load;
 mod resolve;
+mod vet;
 mod visibility;
 
 pub use builtin::Builtin;
@@ -23,14 +24,15 @@ pub use declarations::{
     Origin, Purpose, Rule, RuleKind, Schema, Scope, SubtypeConstraint, SupertypeExpr, Type,
     Underlying, Width, aggregate_keyword,
 };
-pub use diagnostic::{Diagnostic, nearest};
+
 pub use dictionary::Dictionary;
-pub use exvm_syntax::Span;
+
 pub use exvm_syntax::ast::{AggregateKind, BinaryOp, InterfaceKind, Logical, UnaryOp};
 pub use ids::{
-    AttributeId, DefinedId, EntityId, GlobalId, Item, Named, RoutineId, RuleId, SchemaId, SourceId,
-    Symbol, TypeId, VariableId,
+    AttributeId, DefinedId, EntityId, GlobalId, Item, Named, RoutineId, RuleId, SchemaId, Symbol,
+    TypeId, VariableId,
 };
-pub use load::{Failure, Finder, Pack, Request, Source, link};
-pub use resolve::{Naming, QueryParameter};
+pub use load::{Finder, Linked, Pack, Request, link};
+pub use resolve::{NameFlow, Naming, QueryParameter, SIMPLE_TYPES};
+pub use vet::{Known, impossible_comparisons};
 pub use visibility::{Role, View};

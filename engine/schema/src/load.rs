@@ -1,31 +1,11 @@
 //! Finds and parses the files that a governing schema and its packs need.
 
-use std::sync::Arc;
-
+use exvm_diagnostics::{Diagnostic, Setting, Source, SourceId, Span};
 use exvm_syntax::ast;
 
 use crate::link::{Linker, Unit};
-use crate::{Diagnostic, Dictionary, Purpose, SchemaId, SourceId, Span};
-
-/// The text of one file.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Source {
-    /// What messages call it.
-    pub name: Arc<str>,
-    pub text: Arc<str>,
-}
-
-impl Source {
-    /// The line of a byte offset, from 1.
-    pub fn line(&self, offset: u32) -> u32 {
-        let before = self
-            .text
-            .as_bytes()
-            .get(..offset as usize)
-            .unwrap_or_default();
-        before.iter().filter(|&&byte| byte == b'\n').count() as u32 + 1
-    }
-}
+use crate::vet::vet_packs;
+use crate::{Dictionary, Purpose, SchemaId};
 
 /// More rules or functions, laid over the governing schema.
 ///
@@ -72,15 +52,19 @@ impl Request {
     }
 }
 
-/// The mistakes that stopped a schema from loading.
+/// A schema as far as it could be linked.
 #[derive(Debug)]
-pub struct Failure {
-    pub sources: Vec<Source>,
+pub struct Linked {
+    /// After a mistake it lacks what could not be read, and has `?` for each expression that is at fault.
+    pub dictionary: Dictionary,
+    /// In the order of the sources. Warnings are in the dictionary.
     pub errors: Vec<Diagnostic>,
+    /// The syntax tree of each source.
+    pub trees: Vec<ast::File>,
 }
 
 /// Parses and links a schema with all that it imports.
-pub fn link(request: &Request, finder: &mut dyn Finder) -> Result<Dictionary, Failure> {
+pub fn link(request: &Request, finder: &mut dyn Finder) -> Linked {
     let mut loader = Loader {
         max_nesting: request.max_nesting,
         sources: Vec::new(),
@@ -89,21 +73,16 @@ pub fn link(request: &Request, finder: &mut dyn Finder) -> Result<Dictionary, Fa
         errors: Vec::new(),
     };
     let file = loader.parse(&request.governing);
-    let Some(root) = loader.choose_root(file, &request.preferred) else {
-        if loader.errors.is_empty() {
-            let message = "this file declares no SCHEMA".to_owned();
-            loader
-                .errors
-                .push(Diagnostic::error(Some(file), Span::default(), message));
-        }
-        return Err(Failure {
-            sources: loader.sources,
-            errors: loader.errors,
-        });
-    };
-    loader.include(file, Some(root), Purpose::Host);
+    let root = loader.choose_root(file, &request.preferred);
+    if root.is_none() && loader.errors.is_empty() {
+        let error = Diagnostic::error(Span::default(), "this file declares no SCHEMA");
+        loader.errors.push(error.in_source(file));
+    }
+    // Without a schema, what else is wrong would only follow from that.
+    let sole_errors = root.is_none().then(|| loader.errors.clone());
+    loader.include(file, root, Purpose::Governing);
     loader.follow_imports(0, finder);
-    let hosts = loader.found.len();
+    let governing = loader.found.len();
     for pack in &request.packs {
         let file = loader.parse(&pack.source);
         let ast::File { schemas, loose, .. } = &loader.files[file.index()];
@@ -118,7 +97,7 @@ pub fn link(request: &Request, finder: &mut dyn Finder) -> Result<Dictionary, Fa
             );
         }
     }
-    loader.follow_imports(hosts, finder);
+    loader.follow_imports(governing, finder);
 
     let Loader {
         sources,
@@ -142,15 +121,16 @@ pub fn link(request: &Request, finder: &mut dyn Finder) -> Result<Dictionary, Fa
     let mut dictionary = Dictionary::new();
     dictionary.sources.clone_from(&sources);
     dictionary.remarks = files.iter().map(|file| file.remarks.clone()).collect();
-    let linked = Linker::new(dictionary, units.collect(), errors, request.max_nesting).run();
-    // Freeing a large tree takes a tenth of the time to load it, and nothing waits for that.
-    if request.governing.text.len() > 1 << 20
-        && request.max_nesting <= exvm_syntax::DEFAULT_MAX_NESTING
-    {
-        // If no thread starts, the tree is freed here.
-        let _ = std::thread::Builder::new().spawn(move || drop(files));
+    let (dictionary, mut errors) =
+        Linker::new(dictionary, units.collect(), errors, request.max_nesting).run();
+    if errors.is_empty() {
+        errors = vet_packs(&dictionary);
     }
-    linked
+    Linked {
+        dictionary,
+        errors: sole_errors.unwrap_or(errors),
+        trees: files,
+    }
 }
 
 struct Found {
@@ -176,12 +156,8 @@ impl Loader {
         }
         let id = SourceId::at(self.sources.len());
         let parsed = exvm_syntax::parse_file(&source.text, self.max_nesting);
-        self.errors.extend(
-            parsed
-                .errors
-                .into_iter()
-                .map(|error| Diagnostic::syntax(Some(id), error)),
-        );
+        self.errors
+            .extend(parsed.errors.into_iter().map(|error| error.in_source(id)));
         self.sources.push(source.clone());
         self.files.push(parsed.file);
         id
@@ -276,7 +252,7 @@ impl Loader {
         if ad_hoc && self.is_named(0, &name) {
             return None;
         }
-        let for_pack = purpose != Purpose::Host;
+        let for_pack = purpose != Purpose::Governing;
         let holder = match self.position(file, &name) {
             Some(_) => Some(file),
             None => finder.find(&name, &source).map(|found| self.parse(&found)),
@@ -287,18 +263,20 @@ impl Loader {
             let purpose = if for_pack {
                 Purpose::Support
             } else {
-                Purpose::Host
+                Purpose::Governing
             };
             return Some(self.include(holder, Some(schema), purpose));
         }
         if !ad_hoc {
             let message = format!("the schema `{name}` was not found");
-            let mut error = Diagnostic::error(Some(file), span, message);
+            let mut error = Diagnostic::error(span, message).in_source(file);
             let siblings = self.files[file.index()].schemas.iter();
             error = error.suggest(&name, siblings.map(|schema| schema.name.of(&source.text)));
             error.help.get_or_insert_with(|| {
-                "put its file beside this one, or give its file or folder with another --schema"
-                    .to_owned()
+                format!(
+                    "put its file beside this one, or give its file or folder with another {}",
+                    Setting::Schema
+                )
             });
             self.errors.push(error);
         }

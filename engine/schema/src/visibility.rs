@@ -72,7 +72,7 @@ impl Dictionary {
             }
             for (index, global) in self.globals.iter().enumerate() {
                 let seen = |&entity: &EntityId| view.items.contains(&Item::Entity(entity));
-                if self[global.origin.schema].purpose == Purpose::Host
+                if self[global.origin.schema].purpose == Purpose::Governing
                     && global.entities.iter().all(seen)
                 {
                     view.items.insert(Item::Global(GlobalId::at(index)));
@@ -200,15 +200,15 @@ impl Dictionary {
     }
 
     /// The schemas whose names code sees in TYPEOF. Laying a pack changes nothing for host code.
-    fn naming_schemas(&self, hosted: bool) -> impl Iterator<Item = SchemaId> + '_ {
+    fn naming_schemas(&self, is_governing: bool) -> impl Iterator<Item = SchemaId> + '_ {
         let all = (0..self.schemas.len()).map(SchemaId::at);
-        all.filter(move |&schema| !hosted || self[schema].purpose == Purpose::Host)
+        all.filter(move |&schema| !is_governing || self[schema].purpose == Purpose::Governing)
     }
 
-    /// Every `SCHEMA.NAME` of a type, for code of a host schema or (`hosted` unset) for other code.
-    pub fn qualified_names(&self, named: Named, hosted: bool) -> Vec<String> {
+    /// Every `SCHEMA.NAME` of a type, for code of the governing schema or (`is_governing` unset) for other code.
+    pub fn qualified_names(&self, named: Named, is_governing: bool) -> Vec<String> {
         let mut names = Vec::new();
-        for schema in self.naming_schemas(hosted) {
+        for schema in self.naming_schemas(is_governing) {
             for &name in self.view(schema).names_of(named) {
                 let prefix = self.name(self[schema].name);
                 names.push(format!("{prefix}.{}", self.name(name)).to_ascii_uppercase());
@@ -218,19 +218,19 @@ impl Dictionary {
     }
 
     /// The types that have `text` among their [`qualified_names`](Self::qualified_names), in any letter case.
-    pub fn types_named(&self, text: &str, hosted: bool) -> SmallVec<[Named; 1]> {
+    pub fn types_named(&self, text: &str, is_governing: bool) -> SmallVec<[Named; 1]> {
         let parts = text.split_once('.');
         parts.map_or(SmallVec::new(), |(schema, name)| {
-            self.types_in(schema, name, hosted)
+            self.types_in(schema, name, is_governing)
         })
     }
 
-    fn types_in(&self, schema: &str, name: &str, hosted: bool) -> SmallVec<[Named; 1]> {
+    fn types_in(&self, schema: &str, name: &str, is_governing: bool) -> SmallVec<[Named; 1]> {
         let (Some(schema), Some(name)) = (self.symbol(schema), self.symbol(name)) else {
             return SmallVec::new();
         };
         let schemas = self
-            .naming_schemas(hosted)
+            .naming_schemas(is_governing)
             .filter(|&id| self[id].name == schema);
         schemas
             .filter_map(|schema| self.view(schema).type_named(name))
@@ -238,11 +238,11 @@ impl Dictionary {
     }
 
     /// The role `SCHEMA.ENTITY.ATTRIBUTE`, in any letter case.
-    pub fn role_named(&self, text: &str, hosted: bool) -> Option<Role> {
+    pub fn role_named(&self, text: &str, is_governing: bool) -> Option<Role> {
         let (schema, rest) = text.split_once('.')?;
         let (entity, attribute) = rest.split_once('.')?;
         let attribute = self.symbol(attribute)?;
-        self.types_in(schema, entity, hosted)
+        self.types_in(schema, entity, is_governing)
             .into_iter()
             .find_map(|named| {
                 let Named::Entity(entity) = named else {

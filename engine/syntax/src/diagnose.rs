@@ -1,7 +1,9 @@
 //! Puts a parse failure into words.
 
+use exvm_diagnostics::Diagnostic;
+
+use crate::Span;
 use crate::token::{KEYWORDS, Lexeme, Token, TokenClass};
-use crate::{Span, SyntaxError};
 
 const EXPRESSION_STARTS: &str =
     "name number binary instance string ( [ { + - ? NOT SELF TRUE FALSE UNKNOWN QUERY";
@@ -33,7 +35,7 @@ pub(crate) struct Failure<'a> {
 }
 
 impl Failure<'_> {
-    pub fn explain(&self) -> SyntaxError {
+    pub fn explain(&self) -> Diagnostic {
         self.unclosed()
             .or_else(|| self.chained())
             .or_else(|| self.misspelt_end())
@@ -50,15 +52,15 @@ impl Failure<'_> {
         self.terminals().any(|expected| expected == terminal)
     }
 
-    fn unclosed(&self) -> Option<SyntaxError> {
+    fn unclosed(&self) -> Option<Diagnostic> {
         let opening = |span: Span, width| Span {
             start: span.start,
             end: span.start + width,
         };
-        let string = |span| SyntaxError::new(opening(span, 1), "this string is never closed");
+        let string = |span| Diagnostic::error(opening(span, 1), "this string is never closed");
         match (self.read.last(), self.found?) {
             (_, Lexeme(Token::UnclosedRemark, span)) => Some(
-                SyntaxError::new(opening(span, 2), "this remark is never closed")
+                Diagnostic::error(opening(span, 2), "this remark is never closed")
                     .with_help("remarks nest: every `(*` needs its own `*)`"),
             ),
             (Some(&Lexeme(Token::StringLiteral, span)), Lexeme(_, next))
@@ -72,16 +74,16 @@ impl Failure<'_> {
     }
 
     /// `a = 1 AND b = 2` and `a ** b ** c`.
-    fn chained(&self) -> Option<SyntaxError> {
+    fn chained(&self) -> Option<Diagnostic> {
         let Lexeme(token, span) = self.found.filter(|_| self.expects("XOR"))?;
         if token == Token::Power {
             return Some(
-                SyntaxError::new(span, "`**` does not chain: add brackets")
+                Diagnostic::error(span, "`**` does not chain: add brackets")
                     .with_help("write `(a ** b) ** c` or `a ** (b ** c)`"),
             );
         }
         (token.is_comparison() && self.follows_comparison()).then(|| {
-            SyntaxError::new(span, "comparisons do not chain: put brackets around each one")
+            Diagnostic::error(span, "comparisons do not chain: put brackets around each one")
                 .with_help("AND and OR bind tighter than comparisons; write `(a = 1) AND (b = 2)`, or `{1 < x < 5}` for a range")
         })
     }
@@ -101,7 +103,7 @@ impl Failure<'_> {
     }
 
     /// `END_FI;` reads as a procedure call, so the parser fails only some way after it.
-    fn misspelt_end(&self) -> Option<SyntaxError> {
+    fn misspelt_end(&self) -> Option<Diagnostic> {
         let is_block_edge = |token: Token| {
             token.closes_block() || token.opens_declaration() || token == Token::EndSchema
         };
@@ -120,13 +122,13 @@ impl Failure<'_> {
             let (keyword, _) =
                 nearest_keyword(span.of(self.text), |keyword| keyword.starts_with("END"))?;
             Some(
-                SyntaxError::new(span, format!("{} is not a keyword", self.quote(span)))
+                Diagnostic::error(span, format!("{} is not a keyword", self.quote(span)))
                     .with_help(format!("did you mean `{keyword}`?")),
             )
         })
     }
 
-    fn unexpected(&self) -> SyntaxError {
+    fn unexpected(&self) -> Diagnostic {
         let (span, found) = match self.found {
             None => (
                 self.read.last().map_or(Span::default(), |last| last.1),
@@ -142,10 +144,10 @@ impl Failure<'_> {
             }
             Some(Lexeme(_, span)) => (span, self.quote(span)),
         };
-        SyntaxError {
-            span,
-            message: format!("expected {}, found {found}", self.expectation()),
+        let message = format!("expected {}, found {found}", self.expectation());
+        Diagnostic {
             help: self.help(),
+            ..Diagnostic::error(span, message)
         }
     }
 

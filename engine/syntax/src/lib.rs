@@ -9,7 +9,7 @@ mod nodes;
 mod parser;
 mod prose;
 mod soft_keywords;
-mod span;
+
 mod token;
 
 lalrpop_util::lalrpop_mod!(
@@ -17,46 +17,22 @@ lalrpop_util::lalrpop_mod!(
     grammar
 );
 
+pub use exvm_diagnostics::Span;
 pub use prose::is_express;
-pub use span::Span;
 pub use token::TokenClass;
 
+use exvm_diagnostics::Diagnostic;
 use parser::Parser;
 use token::{Lexeme, Token};
 
 /// A nesting limit well above what published schemas need.
 pub const DEFAULT_MAX_NESTING: usize = 1000;
 
-/// A mistake in the text.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct SyntaxError {
-    pub span: Span,
-    pub message: String,
-    pub help: Option<String>,
-}
-
-impl SyntaxError {
-    fn new(span: Span, message: impl Into<String>) -> Self {
-        SyntaxError {
-            span,
-            message: message.into(),
-            help: None,
-        }
-    }
-
-    fn with_help(self, help: impl Into<String>) -> Self {
-        SyntaxError {
-            help: Some(help.into()),
-            ..self
-        }
-    }
-}
-
 /// What could be read of a text, and its mistakes in order.
 #[derive(Debug)]
 pub struct Parsed {
     pub file: ast::File,
-    pub errors: Vec<SyntaxError>,
+    pub errors: Vec<Diagnostic>,
 }
 
 /// Parses schemas, and declarations outside any schema. No tree is deeper than `max_nesting`.
@@ -65,7 +41,7 @@ pub fn parse_file(text: &str, max_nesting: usize) -> Parsed {
 }
 
 /// Parses one expression, which a `;` may follow.
-pub fn parse_expression(text: &str, max_nesting: usize) -> Result<ast::Expr, Vec<SyntaxError>> {
+pub fn parse_expression(text: &str, max_nesting: usize) -> Result<ast::Expr, Vec<Diagnostic>> {
     let list = Parser::new(text, max_nesting).expressions(Token::StartExpression);
     list.map(|mut only| only.remove(0))
 }
@@ -74,7 +50,7 @@ pub fn parse_expression(text: &str, max_nesting: usize) -> Result<ast::Expr, Vec
 pub fn parse_expression_list(
     text: &str,
     max_nesting: usize,
-) -> Result<Vec<ast::Expr>, Vec<SyntaxError>> {
+) -> Result<Vec<ast::Expr>, Vec<Diagnostic>> {
     Parser::new(text, max_nesting).expressions(Token::StartExpressionList)
 }
 

@@ -1,12 +1,14 @@
 //! The values of literals.
 
+use exvm_diagnostics::Diagnostic;
+
+use crate::Span;
 use crate::ast::ExprKind;
-use crate::{Span, SyntaxError};
 
 /// Decodes literals. A bad one is an error that does not stop the parse.
 pub(crate) struct Literals<'text> {
     pub text: &'text str,
-    pub errors: Vec<SyntaxError>,
+    pub errors: Vec<Diagnostic>,
 }
 
 impl Literals<'_> {
@@ -46,7 +48,7 @@ impl Literals<'_> {
         let content = &quoted[1..quoted.len() - 1];
         if quoted.starts_with('"') {
             return decode(content).unwrap_or_else(|| {
-                self.errors.push(SyntaxError::new(span, "this is not a valid encoded string").with_help(
+                self.errors.push(Diagnostic::error(span, "this is not a valid encoded string").with_help(
                     "double quotes hold eight hexadecimal digits for each character; plain text goes in single quotes",
                 ));
                 String::new()
@@ -64,7 +66,7 @@ impl Literals<'_> {
 
     fn out_of_range(&mut self, span: Span, what: &str, help: String) -> ExprKind {
         self.errors
-            .push(SyntaxError::new(span, format!("this {what} is out of range")).with_help(help));
+            .push(Diagnostic::error(span, format!("this {what} is out of range")).with_help(help));
         ExprKind::Indeterminate
     }
 }

@@ -1,5 +1,6 @@
 //! Runs the grammar on one item after another, and finds the next item after an error.
 
+use exvm_diagnostics::Diagnostic;
 use lalrpop_util::ParseError;
 
 use crate::ast::{Body, Declaration, Expr, File, Schema};
@@ -10,7 +11,7 @@ use crate::literal::Literals;
 use crate::nesting::Nesting;
 use crate::nodes::Item;
 use crate::token::{Lexeme, Token};
-use crate::{Parsed, Span, SyntaxError};
+use crate::{Parsed, Span};
 
 /// Past this, the text is not EXPRESS and more errors help nobody.
 const MAX_ERRORS: usize = 100;
@@ -31,7 +32,7 @@ impl<'text> Parser<'text> {
     pub fn new(text: &'text str, max_nesting: usize) -> Self {
         let mut errors = Vec::new();
         let (lexemes, remarks) = if text.len() > MAX_TEXT_BYTES {
-            errors.push(SyntaxError::new(
+            errors.push(Diagnostic::error(
                 Span::default(),
                 "the text is longer than the limit of 4 GiB",
             ));
@@ -54,7 +55,7 @@ impl<'text> Parser<'text> {
         }
     }
 
-    pub fn expressions(mut self, start: Token) -> Result<Vec<Expr>, Vec<SyntaxError>> {
+    pub fn expressions(mut self, start: Token) -> Result<Vec<Expr>, Vec<Diagnostic>> {
         match self.run(start) {
             Some(Item::Expressions(list)) if self.literals.errors.is_empty() => Ok(list),
             _ => Err(self.literals.errors),
@@ -71,7 +72,7 @@ impl<'text> Parser<'text> {
             }
         }
         if let Some(&Lexeme(_, span)) = self.lexemes.get(self.position) {
-            self.report(SyntaxError::new(
+            self.report(Diagnostic::error(
                 span,
                 "too many errors: the rest of the text was not read",
             ));
@@ -99,7 +100,7 @@ impl<'text> Parser<'text> {
         (self.token(index)? == Token::Identifier).then(|| self.lexemes[index].1)
     }
 
-    fn report(&mut self, error: SyntaxError) {
+    fn report(&mut self, error: Diagnostic) {
         self.literals.errors.push(error);
     }
 
@@ -139,9 +140,8 @@ impl<'text> Parser<'text> {
                     "this is nested deeper than the nesting limit of {}",
                     self.max_nesting
                 );
-                let help = "brackets, blocks, qualifiers and each operator of a chain all count";
                 self.report(
-                    SyntaxError::new(self.lexemes[self.position].1, message).with_help(help),
+                    Diagnostic::error(self.lexemes[self.position].1, message).past_nesting_limit(),
                 );
                 return None;
             }
@@ -183,7 +183,7 @@ impl<'text> Parser<'text> {
             }
         }
         if !failed {
-            self.report(SyntaxError::new(
+            self.report(Diagnostic::error(
                 keyword,
                 "this CONSTANT block has no END_CONSTANT",
             ));
@@ -218,7 +218,7 @@ impl<'text> Parser<'text> {
         if self.token(self.position) == Some(Token::Semicolon) {
             self.position += 1;
         } else {
-            self.report(SyntaxError::new(
+            self.report(Diagnostic::error(
                 keyword,
                 format!("expected `;` after `{}`", keyword.of(self.text)),
             ));
@@ -237,7 +237,7 @@ impl<'text> Parser<'text> {
 
     fn end_schema(&mut self, keyword: Span) {
         if self.open_schema.is_none() && !self.lost_track {
-            self.report(SyntaxError::new(
+            self.report(Diagnostic::error(
                 keyword,
                 "this END_SCHEMA has no SCHEMA before it",
             ));
@@ -256,7 +256,7 @@ impl<'text> Parser<'text> {
                 schema.name.of(self.text)
             );
             self.report(
-                SyntaxError::new(schema.name, message).with_help("the text may have been cut off"),
+                Diagnostic::error(schema.name, message).with_help("the text may have been cut off"),
             );
         }
         self.close_schema(end);

@@ -116,7 +116,7 @@ pub(crate) enum Instruction {
     Builtin {
         function: Builtin,
         /// The code belongs to the governing schema, and not to a pack or a query.
-        hosted: bool,
+        is_governing: bool,
         to: Reg,
         first: Operand,
         second: Operand,
@@ -443,8 +443,8 @@ pub(crate) struct Code {
 }
 
 impl TypeName {
-    pub fn new(dictionary: &Dictionary, text: &str, hosted: bool) -> Self {
-        let named = dictionary.types_named(text, hosted).into_iter();
+    pub fn new(dictionary: &Dictionary, text: &str, is_governing: bool) -> Self {
+        let named = dictionary.types_named(text, is_governing).into_iter();
         Self {
             bits: named.map(|it| type_bit(dictionary, it)).collect(),
             text: text.into(),

@@ -2,7 +2,7 @@ use std::ops::BitOrAssign;
 
 /// What an evaluation has looked at that may make its result wrong.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Doubt {
+pub struct Doubt {
     /// Something that the schema or the file leaves unknown. Only a FALSE is distrusted for it.
     pub unknown: bool,
     /// A value that is reported as an error, and reads as `?`. Any result is distrusted for it.

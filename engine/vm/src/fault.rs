@@ -1,3 +1,5 @@
+use exvm_diagnostics::{Error, Setting};
+
 /// Why an evaluation has no value. A rule that ends in one is not evaluated.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Fault {
@@ -17,13 +19,13 @@ pub enum Fault {
     NoSuchName(Box<str>),
     #[error("the file has no instance #{0}")]
     NoSuchInstance(u64),
-    #[error("it passed the limit of {0} steps; raise it with --max-steps")]
+    #[error("it passed the limit of {} steps; raise it with {}", .0, Setting::MaxSteps)]
     Steps(u64),
-    #[error("it passed the limit of {0} nested calls; raise it with --max-depth")]
+    #[error("it passed the limit of {} nested calls; raise it with {}", .0, Setting::MaxDepth)]
     Depth(usize),
-    #[error("it passed the limit of {0} bytes of memory; raise it with --max-memory")]
+    #[error("it passed the limit of {} bytes of memory; raise it with {}", .0, Setting::MaxMemory)]
     Memory(u64),
-    #[error("a value passed the limit of {0} levels of nesting; raise it with --max-nesting")]
+    #[error("a value passed the limit of {} levels of nesting; raise it with {}", .0, Setting::MaxNesting)]
     Nesting(usize),
     /// Only the optimiser's own code meets this, and it goes on in another way.
     #[error("an assumption of the optimiser does not hold")]
@@ -67,5 +69,14 @@ impl Limits {
         self.steps
             .unwrap_or(100_000_000 + 1000 * instances as u64)
             .min(i64::MAX as u64 / 2)
+    }
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Cancelled => Self::Cancelled,
+            _ => Self::NotEvaluated(fault.to_string()),
+        }
     }
 }

@@ -25,10 +25,10 @@ pub struct Layout {
     pub entities: Vec<EntityId>,
     pub slots: Vec<Slot>,
     /// Its entities and the SELECTs that contain them, by [`type_bit`].
-    pub(crate) types: FixedBitSet,
+    pub types: FixedBitSet,
 }
 
-pub(crate) fn type_bit(dictionary: &Dictionary, named: Named) -> usize {
+pub fn type_bit(dictionary: &Dictionary, named: Named) -> usize {
     match named {
         Named::Entity(entity) => entity.index(),
         Named::Defined(defined) => dictionary.entities.len() + defined.index(),

@@ -4,7 +4,6 @@
 //! [`Machine`], which owns every [`Value`].
 
 mod bytecode;
-pub mod check;
 
 mod disassemble;
 mod doubt;
@@ -18,9 +17,10 @@ mod population;
 mod program;
 mod value;
 
+pub use doubt::Doubt;
 pub use fault::{Fault, Limits};
-pub use layout::Layout;
-pub use machine::{Machine, Probe, Settings, Timing};
-pub use population::{Binding, Population, Standing};
+pub use layout::{Layout, Slot, type_bit};
+pub use machine::{Clock, Loaded, Machine, Probe, Settings, Timing};
+pub use population::{Binding, Form, Population, Readability};
 pub use program::Program;
 pub use value::{Aggregate, Built, Tag, Text, Value};

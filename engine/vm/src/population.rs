@@ -1,5 +1,6 @@
 //! A model seen through a schema.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use exvm_model::{Cell, Keyword, Model, Param, Shape, ShapeState};
@@ -9,7 +10,6 @@ use exvm_schema::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::check::Deferred;
 use crate::program::Class;
 use crate::value::Text;
 use crate::{Layout, Program, Tag, Value};
@@ -27,7 +27,7 @@ pub struct Binding {
 
 /// How much of an instance can be understood.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum Readability {
     Known,
     /// A complex instance with some parts that the schema lacks.
     PartlyKnown,
@@ -41,8 +41,8 @@ pub enum Standing {
 
 /// One way in which instances are written or built: a layout, and where its slots lie.
 #[derive(Clone, Debug)]
-pub(crate) struct Form {
-    pub standing: Standing,
+pub struct Form {
+    pub readability: Readability,
     pub layout: Arc<Layout>,
     /// For each slot, the position of its parameter.
     pub positions: Vec<Option<u32>>,
@@ -53,10 +53,10 @@ pub(crate) struct Form {
 }
 
 impl Form {
-    pub fn blank(standing: Standing, layout: Arc<Layout>) -> Self {
+    pub fn blank(readability: Readability, layout: Arc<Layout>) -> Self {
         let positions = vec![None; layout.slots.len()];
         Self {
-            standing,
+            readability,
             layout,
             positions,
             attributes: Vec::new(),
@@ -73,27 +73,30 @@ impl Form {
                 .items
                 .contains(&Item::Entity(entity))
         };
-        self.is_opaque() || (self.standing == Standing::PartlyKnown && !is_known())
+        self.is_opaque() || (self.readability == Readability::PartlyKnown && !is_known())
     }
 
     /// Whether the instance may be of any entity at all.
     #[inline]
     pub fn is_opaque(&self) -> bool {
-        matches!(self.standing, Standing::Unknown | Standing::Lost)
+        matches!(self.readability, Readability::Unknown | Readability::Lost)
     }
 }
+
+/// Says whether a parameter of an instance, by its position, is invalid.
+type IsInvalid = dyn Fn(&Population, u32, u32) -> bool + Send + Sync + UnwindSafe + RefUnwindSafe;
 
 pub struct Population {
     program: Arc<Program>,
     model: Arc<Model>,
-    pub(crate) partial: bool,
+    pub partial: bool,
     /// One for each shape of the model, then one for foreign instances.
-    pub(crate) forms: Vec<Form>,
+    pub forms: Vec<Form>,
     /// The form of each instance, with [`Self::SUSPECT`].
     form_of: Vec<u32>,
     /// Parameters that were reported as bad, and so read as `?`.
-    spoiled: FxHashSet<(u32, u32)>,
-    deferred: Option<Deferred>,
+    invalid: FxHashSet<(u32, u32)>,
+    deferred: Option<Box<IsInvalid>>,
     /// What each keyword means as an enumeration item, and as the name of a defined type.
     keywords: Vec<(Symbol, Option<DefinedId>)>,
     logicals: Vec<Option<Logical>>,
@@ -101,7 +104,6 @@ pub struct Population {
     pub(crate) lost_references: FxHashSet<u32>,
     /// Some instance is opaque or missing, so any extent may be incomplete.
     pub(crate) has_gaps: bool,
-    pub(crate) defects: Vec<crate::check::Defect>,
 }
 
 impl Population {
@@ -109,7 +111,7 @@ impl Population {
     const SUSPECT: u32 = 1 << 31;
 
     /// Matches instances to entities. Attributes are not yet validated.
-    pub(crate) fn bind(program: Arc<Program>, model: Arc<Model>, binding: &Binding) -> Self {
+    pub fn bind(program: Arc<Program>, model: Arc<Model>, binding: &Binding) -> Self {
         let dictionary = program.dictionary();
         let view = dictionary.view(Dictionary::ROOT);
         let named = |name: &str| view.type_named(dictionary.symbol(name)?);
@@ -140,7 +142,7 @@ impl Population {
             .map(|shape| form(&program, shape, entity, stand_in))
             .collect();
         let foreign = forms.len() as u32;
-        forms.push(Form::blank(Standing::Unknown, program.layout([])));
+        forms.push(Form::blank(Readability::Unknown, program.layout([])));
         let mut form_of: Vec<u32> = (0..model.len() as u32)
             .map(|instance| model.shape_of(instance))
             .collect();
@@ -178,9 +180,9 @@ impl Population {
             keywords: keywords.collect(),
             logicals: logicals.collect(),
             lost_references: lost_references(&model),
-            spoiled: FxHashSet::default(),
+            invalid: FxHashSet::default(),
             deferred: None,
-            defects: Vec::new(),
+
             forms,
             form_of,
             program,
@@ -199,12 +201,12 @@ impl Population {
     }
 
     #[inline]
-    pub(crate) fn form_index(&self, instance: u32) -> u32 {
+    pub fn form_index(&self, instance: u32) -> u32 {
         self.form_of[instance as usize] & !Self::SUSPECT
     }
 
     #[inline]
-    pub(crate) fn form(&self, instance: u32) -> &Form {
+    pub fn form(&self, instance: u32) -> &Form {
         &self.forms[self.form_index(instance) as usize]
     }
 
@@ -213,8 +215,8 @@ impl Population {
         &self.form(instance).layout
     }
 
-    pub fn standing(&self, instance: u32) -> Standing {
-        self.form(instance).standing
+    pub fn readability(&self, instance: u32) -> Readability {
+        self.form(instance).readability
     }
 
     /// The first declaration of the attribute that a parameter of an instance gives.
@@ -223,7 +225,7 @@ impl Population {
     }
 
     /// Whether the instance lies in a section of another schema.
-    pub(crate) fn is_foreign(&self, instance: u32) -> bool {
+    pub fn is_foreign(&self, instance: u32) -> bool {
         self.form_index(instance) as usize == self.forms.len() - 1
     }
 
@@ -241,12 +243,13 @@ impl Population {
         extent
     }
 
-    pub(crate) fn spoil(&mut self, instance: u32, position: u32) {
+    pub fn mark_invalid(&mut self, instance: u32, position: u32) {
         self.form_of[instance as usize] |= Self::SUSPECT;
-        self.spoiled.insert((instance, position));
+        self.invalid.insert((instance, position));
     }
 
-    pub(crate) fn defer(&mut self, deferred: Deferred) {
+    /// Has each parameter validated when it is read.
+    pub fn defer(&mut self, deferred: Box<IsInvalid>) {
         self.form_of
             .iter_mut()
             .for_each(|form| *form |= Self::SUSPECT);
@@ -254,15 +257,15 @@ impl Population {
     }
 
     #[inline]
-    pub(crate) fn is_spoiled(&self, instance: u32, position: u32) -> bool {
+    pub fn is_invalid(&self, instance: u32, position: u32) -> bool {
         self.form_of[instance as usize] & Self::SUSPECT != 0 && self.is_bad(instance, position)
     }
 
     #[inline(never)]
     fn is_bad(&self, instance: u32, position: u32) -> bool {
         let deferred = self.deferred.as_ref();
-        (!self.spoiled.is_empty() && self.spoiled.contains(&(instance, position)))
-            || deferred.is_some_and(|deferred| deferred.is_bad(self, instance, position))
+        (!self.invalid.is_empty() && self.invalid.contains(&(instance, position)))
+            || deferred.is_some_and(|deferred| deferred(self, instance, position))
     }
 
     /// The constants that the file names and the governing schema has.
@@ -286,21 +289,21 @@ impl Population {
         (0..self.model.len() as u32).any(|instance| !self.form(instance).is_opaque())
     }
 
-    pub(crate) fn item(&self, keyword: Keyword) -> Symbol {
+    pub fn item(&self, keyword: Keyword) -> Symbol {
         self.keywords[keyword.0 as usize].0
     }
 
-    pub(crate) fn defined(&self, keyword: Keyword) -> Option<DefinedId> {
+    pub fn defined(&self, keyword: Keyword) -> Option<DefinedId> {
         self.keywords[keyword.0 as usize].1
     }
 
-    pub(crate) fn logical(&self, keyword: Keyword) -> Option<Logical> {
+    pub fn logical(&self, keyword: Keyword) -> Option<Logical> {
         self.logicals[keyword.0 as usize]
     }
 
     /// A parameter as a value of type `ty`; `None` if the file alone does not give that.
     #[inline(always)]
-    pub(crate) fn read(&self, cell: Cell, ty: TypeId) -> Option<Value> {
+    pub fn read(&self, cell: Cell, ty: TypeId) -> Option<Value> {
         if let Some(instance) = cell.as_reference() {
             return Some(Value::Instance(instance));
         }
@@ -366,22 +369,22 @@ fn form(
         }
     };
     let mut counted = shape.parts.iter().zip(&parts);
-    let standing = match shape.state {
-        ShapeState::Broken if parts.is_empty() || parts.contains(&None) => Standing::Lost,
-        ShapeState::Broken => Standing::Unreadable,
-        _ if parts.iter().all(Option::is_none) => Standing::Unknown,
+    let readability = match shape.state {
+        ShapeState::Broken if parts.is_empty() || parts.contains(&None) => Readability::Lost,
+        ShapeState::Broken => Readability::Unreadable,
+        _ if parts.iter().all(Option::is_none) => Readability::Unknown,
         _ if counted.any(|(part, e)| e.is_some_and(|e| slots(e).len() != part.count as usize)) => {
-            Standing::Unreadable
+            Readability::Unreadable
         }
-        _ if parts.contains(&None) => Standing::PartlyKnown,
-        _ => Standing::Known,
+        _ if parts.contains(&None) => Readability::PartlyKnown,
+        _ => Readability::Known,
     };
     let entities = parts
         .iter()
         .zip(&shape.parts)
         .filter_map(|(entity, part)| entity.or_else(|| stand_in(part.keyword)));
-    let mut form = Form::blank(standing, program.layout(entities));
-    if matches!(standing, Standing::Known | Standing::PartlyKnown) {
+    let mut form = Form::blank(readability, program.layout(entities));
+    if matches!(readability, Readability::Known | Readability::PartlyKnown) {
         for (part, entity) in shape.parts.iter().zip(&parts) {
             match entity {
                 Some(entity) => form.attributes.extend(slots(*entity).into_iter().map(Some)),

@@ -163,7 +163,7 @@ impl Program {
     }
 
     /// The named types of a value of type `defined`.
-    pub(crate) fn tag_types(&self, defined: DefinedId) -> &FixedBitSet {
+    pub fn tag_types(&self, defined: DefinedId) -> &FixedBitSet {
         let chain = || {
             type_set(
                 &self.dictionary,

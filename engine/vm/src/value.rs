@@ -316,7 +316,7 @@ impl Text {
     }
 
     /// In characters.
-    pub(crate) fn length(&self) -> usize {
+    pub fn length(&self) -> usize {
         if self.ascii {
             self.text.len()
         } else {
@@ -395,7 +395,7 @@ impl Clone for Aggregate {
 
 impl Aggregate {
     #[inline]
-    pub(crate) fn new(kind: AggregateKind) -> Self {
+    pub fn new(kind: AggregateKind) -> Self {
         Self {
             kind,
             low: 1,

@@ -80,7 +80,7 @@ fn the_manual_lists_the_codes_that_can_be_waived() {
     listed.sort_unstable();
     assert_eq!(
         listed,
-        Vec::from_iter(include_str!("../../../exvm/src/check/codes.txt").lines())
+        Vec::from_iter(include_str!("../../../check/src/findings/codes.txt").lines())
     );
 }
 

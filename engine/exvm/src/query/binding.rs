@@ -1,14 +1,16 @@
 //! A model matched to a schema.
 
 use std::fmt;
-use std::path::Path;
 use std::sync::Arc;
 
-use exvm_schema::{Diagnostic, Pack, Request, Source};
+use exvm_check::{Governing, validate_on_demand};
+use exvm_diagnostics::{Diagnostic, Source};
+use exvm_library::{Disk, LoadedSchema};
+use exvm_query::unknown;
+use exvm_schema::Request;
 use exvm_vm::{Machine, Population, Settings};
 
-use super::unknown;
-use crate::{Error, Model, Options, Schema, built_in, governing, threads};
+use crate::{Error, Model, Options, Schema, threads};
 
 const EMPTY_MODEL: &str = "ISO-10303-21;HEADER;FILE_DESCRIPTION((''),'2;1');\
     FILE_NAME('','',(''),(''),'','','');FILE_SCHEMA(('NONE'));ENDSEC;DATA;ENDSEC;END-ISO-10303-21;";
@@ -59,60 +61,39 @@ impl Schema {
                 Some(model) => model.clone(),
                 None => Model::from_bytes(EMPTY_MODEL)?,
             };
-            let schema = match unknown::stand_ins(self, &model) {
-                Some(pack) => with_pack(self, pack, options)?,
-                None => self.clone(),
+            let stand_ins = unknown::stand_ins(self.dictionary(), &model.inner, || {
+                self.loaded.binding(&model.inner)
+            });
+            let loaded = match stand_ins {
+                Some(pack) => self.loaded.with_pack(&Disk, pack)?,
+                None => self.loaded.clone(),
             };
-            BoundModel::new(schema, model, false, options)
+            BoundModel::new(loaded, model, false, options)
         })
     }
 }
 
-/// Links a schema again with one more pack, which replaces any of the same name.
-fn with_pack(schema: &Schema, source: Source, options: &Options) -> Result<Schema, Error> {
-    let mut request = Request::clone(&schema.request);
-    request.packs.retain(|pack| pack.source.name != source.name);
-    request.packs.push(Pack {
-        source,
-        ad_hoc: true,
-    });
-    let dictionary = schema.dictionary();
-    let mut finder = |name: &str, importer: &Source| {
-        let mut known = dictionary.schemas.iter();
-        let known = known.find(|schema| dictionary.name(schema.name) == name);
-        (known.map(|schema| dictionary[schema.source].clone()))
-            .or_else(|| beside(importer, name))
-            .or_else(|| built_in::find(name))
-    };
-    let mut linked = Schema::link(request, &mut finder, options)?;
-
-    linked.provenance = schema.provenance.clone();
-    Ok(linked)
-}
-
-/// The file `NAME.exp` in the folder of the importer, if that is a file.
-fn beside(importer: &Source, name: &str) -> Option<Source> {
-    let importer = Some(Path::new(&*importer.name)).filter(|path| path.is_file())?;
-    let path = importer.with_file_name(format!("{name}.exp"));
-    let text = exvm_model::decode_text(std::fs::read(&path).ok()?, None).ok()?;
-    Some(Source {
-        name: path.display().to_string().into(),
-        text: text.into(),
-    })
-}
-
 impl BoundModel {
-    fn new(schema: Schema, model: Model, untyped: bool, options: &Options) -> Result<Self, Error> {
-        let (binding, settings) = (governing::binding(&schema, &model), options.settings());
-        let (program, inner) = (schema.program.clone(), model.inner.clone());
-        let population = Population::for_queries(program, inner, &binding, &settings);
+    fn new(
+        loaded: LoadedSchema,
+        model: Model,
+        untyped: bool,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let settings = Settings::from(options);
+        let mut population = Population::bind(
+            loaded.program().clone(),
+            model.inner.clone(),
+            &loaded.binding(&model.inner),
+        );
+        validate_on_demand(&mut population, &settings);
         if options.control.is_cancelled() {
             return Err(Error::Cancelled);
         }
         let shared = Shared {
             doubts: unknown::doubts(&population, untyped),
             gaps: unknown::gaps(&population),
-            schema,
+            schema: Schema { loaded },
             model,
             population,
             untyped,
@@ -128,9 +109,9 @@ impl BoundModel {
     /// which know no subtypes; attributes are `attribute_1`, `attribute_2` and so on.
     pub fn without_schema(model: &Model, options: &Options) -> Result<Self, Error> {
         threads::run(options, || {
-            let request = Request::new(unknown::schema_of(model));
-            let schema = Schema::link(request, &mut |_: &str, _: &Source| None, options)?;
-            Self::new(schema, model.clone(), true, options)
+            let request = Request::new(unknown::schema_of(&model.inner));
+            let loaded = LoadedSchema::link(request, &mut |_: &str, _: &Source| None)?;
+            Self::new(loaded, model.clone(), true, options)
         })
     }
 
@@ -139,7 +120,7 @@ impl BoundModel {
         Self {
             shared: self.shared.clone(),
             options: options.clone(),
-            settings: options.settings(),
+            settings: Settings::from(options),
         }
     }
 
@@ -150,12 +131,12 @@ impl BoundModel {
         let text = exvm_model::decode_text(text.as_ref().to_vec(), None);
         let source = Source {
             name: name.into(),
-            text: text.map_err(Error::of_reading)?.into(),
+            text: text.map_err(Error::from)?.into(),
         };
         threads::run(&self.options, || {
-            let schema = with_pack(self.schema(), source, &self.options)?;
+            let loaded = self.schema().loaded.with_pack(&Disk, source)?;
             let model = self.model().clone();
-            Self::new(schema, model, self.shared.untyped, &self.options)
+            Self::new(loaded, model, self.shared.untyped, &self.options)
         })
     }
 
@@ -189,11 +170,9 @@ impl BoundModel {
     pub(super) fn add_help(&self, errors: &mut [Diagnostic]) {
         const HELP: &str = "no schema was found for this file: give one with --schema. Until then only \
             the entities in the file are known, with the attributes attribute_1, attribute_2 and so on";
-        let is_about_a_name =
-            |message: &str| message.starts_with("no ") || message.contains("has no");
+
         for error in errors {
-            if self.shared.untyped && is_about_a_name(&error.message) {
-                error.undeclared = None;
+            if self.shared.untyped && error.missing.take().is_some() {
                 let near = error
                     .help
                     .take()

@@ -2,12 +2,13 @@
 
 use std::fmt;
 
+use exvm_check::attribute_past_its_limits;
+use exvm_query::{Export, as_written};
 use exvm_schema::{AttributeId, AttributeKey, AttributeKind, Dictionary, Item};
-use exvm_vm::{Layout, Standing, Value as Inner};
+use exvm_vm::{Layout, Readability, Value as Inner};
 
-use super::convert::{Export, as_written};
-use super::{BoundModel, Value};
-use crate::{Error, threads};
+use super::BoundModel;
+use crate::{Error, Value, threads};
 
 /// One instance of a [`BoundModel`].
 #[derive(Clone, Copy)]
@@ -49,7 +50,7 @@ impl BoundModel {
 }
 
 fn unknown<'a>(message: String, wrong: &str, names: impl IntoIterator<Item = &'a str>) -> Error {
-    Error::Usage(match exvm_schema::nearest(wrong, names) {
+    Error::Usage(match exvm_diagnostics::nearest(wrong, names) {
         Some(near) => format!("{message}; did you mean `{near}`?"),
         None => message,
     })
@@ -75,7 +76,8 @@ impl<'a> Instance<'a> {
     /// If the schema lacks any of them, all are given as the file writes them.
     pub fn entities(&self) -> Vec<&'a str> {
         let (dictionary, model) = (self.dictionary(), &*self.bound.model().inner);
-        if let Standing::Known | Standing::Unreadable = self.bound.population().standing(self.index)
+        if let Readability::Known | Readability::Unreadable =
+            self.bound.population().readability(self.index)
         {
             let leaves = self.layout().leaves(dictionary).into_iter();
             return Vec::from_iter(leaves.map(|leaf| dictionary.spelling(dictionary[leaf].origin)));
@@ -116,10 +118,10 @@ impl<'a> Instance<'a> {
         let read = || {
             let mut machine = self.bound.machine();
             let value = machine.attribute(&Inner::Instance(self.index), key);
-            let value = match value.unwrap_or(Ok(Inner::Unset)).map_err(Error::of_fault)? {
-                Inner::Unset => machine
-                    .attribute_past_its_limits(self.index, key)
-                    .unwrap_or_default(),
+            let value = match value.unwrap_or(Ok(Inner::Unset)).map_err(Error::from)? {
+                Inner::Unset => {
+                    attribute_past_its_limits(&mut machine, self.index, key).unwrap_or_default()
+                }
                 value => value,
             };
             Export::new(&self.bound.settings).value(&mut machine, &value)

@@ -1,29 +1,29 @@
 //! Expressions and scripts evaluated over a model.
 
 mod binding;
-mod convert;
-mod futile;
+
 mod instance;
 mod interactive;
 mod script;
 mod table;
-mod unknown;
-mod value;
 
 use std::fmt;
 
-use exvm_schema::{Diagnostic, Op, QueryParameter, Routine, RoutineKind, Static, Stmt};
-use exvm_syntax::TokenClass;
-use exvm_vm::{Machine, Standing, Value as Inner};
+use exvm_diagnostics::Diagnostic;
+use exvm_library::express_error;
+use exvm_query::{Export, bind_parameters, call, known_values};
+use exvm_schema::{
+    Op, QueryParameter, Routine, RoutineKind, Static, Stmt, VariableId, impossible_comparisons,
+};
+use exvm_vm::{Machine, Readability, Value as Inner};
+
+use crate::{Error, Model, Options, Schema, Value, threads};
 
 pub use self::binding::BoundModel;
-use self::convert::{Export, import};
-pub(crate) use self::futile::vet_packs;
+
 pub use self::instance::Instance;
 pub use self::interactive::is_incomplete;
 pub use self::table::Table;
-pub use self::value::{Aggregation, Constructed, Value};
-use crate::{Error, Model, Options, Schema, threads};
 
 /// The result of a query or a script. It displays as its value does.
 #[derive(Clone, Debug, PartialEq)]
@@ -79,7 +79,12 @@ impl BoundModel {
         let mut errors = match dictionary.query(text, parameters) {
             Ok(routine) => {
                 let mut errors = self.absent_attributes(&routine, text);
-                errors.extend(futile::comparisons(dictionary, &routine, None, values));
+                let known = |parameter: VariableId, in_members| {
+                    values
+                        .get(parameter.index())
+                        .map_or(Vec::new(), |(_, value)| known_values(value, in_members))
+                };
+                errors.extend(impossible_comparisons(dictionary, &routine, &known));
                 if errors.is_empty() {
                     return Ok(routine);
                 }
@@ -88,7 +93,7 @@ impl BoundModel {
             Err(errors) => errors,
         };
         self.add_help(&mut errors);
-        Err(Error::of_express(&errors, &dictionary.sources, text))
+        Err(express_error(&errors, &dictionary.sources, text))
     }
 
     /// The mistakes in `#12.name` that only the model can show.
@@ -99,7 +104,7 @@ impl BoundModel {
             if let (Op::Attribute(key), [owner]) = (&expr.op, &*expr.args)
                 && let Op::Instance(id) = owner.op
                 && let Some(index) = population.model().index_of(id)
-                && population.standing(index) == Standing::Known
+                && population.readability(index) == Readability::Known
                 && (population.layout(index).attribute(dictionary, *key)).is_none()
                 && let Some(instance) = self.instance(id)
             {
@@ -108,7 +113,7 @@ impl BoundModel {
                 let message = format!("#{id} ({entities}) has no attribute `{name}`");
                 errors.push(Diagnostic {
                     help: (!names.is_empty()).then(|| format!("it has {}.", names.join(", "))),
-                    ..Diagnostic::error(None, expr.span, message)
+                    ..Diagnostic::error(expr.span, message).no_such_attribute()
                 });
             }
         });
@@ -133,42 +138,4 @@ impl BoundModel {
             entity: entity.map(|entity| dictionary.name(dictionary[entity].origin.name).to_owned()),
         })
     }
-}
-
-fn call(machine: &mut Machine, routine: &Routine, arguments: &[Inner]) -> Result<Inner, Error> {
-    let result = machine.call_each(routine, [arguments]).remove(0);
-    result.map_err(Error::of_fault)
-}
-
-fn is_identifier(text: &str) -> bool {
-    let whole = |(class, span): (_, exvm_syntax::Span)| {
-        class == TokenClass::Identifier && span.of(text) == text
-    };
-    exvm_syntax::tokens(text).next().is_some_and(whole)
-}
-
-/// Only the parameters that `text` mentions are copied, so that large idle ones cost nothing.
-fn bind_parameters(
-    machine: &mut Machine,
-    text: &str,
-    parameters: &[(&str, Value)],
-) -> Result<(Vec<QueryParameter>, Vec<Inner>), Error> {
-    let (mut declared, mut arguments) = (Vec::new(), Vec::new());
-    let words: Vec<&str> = exvm_syntax::tokens(text).map(|(_, w)| w.of(text)).collect();
-    for &(name, ref value) in parameters {
-        if !is_identifier(name) {
-            let message = format!("`{name}` cannot name a value: it is reserved, or is no name");
-            return Err(Error::Usage(message));
-        }
-        let is_used = words.iter().any(|word| word.eq_ignore_ascii_case(name));
-        arguments.push(import(
-            machine,
-            if is_used { value } else { &Value::Unknown },
-        )?);
-        declared.push(QueryParameter {
-            name: name.to_owned(),
-            ty: Static::ANY,
-        });
-    }
-    Ok((declared, arguments))
 }

@@ -1,9 +1,10 @@
 //! Runs a script's `main`.
 
-use exvm_schema::{Dictionary, Item, Logical, RoutineKind, Type, TypeId, Variable};
+use exvm_query::{call, fits};
+use exvm_schema::{Item, RoutineKind, Type, Variable};
 use exvm_vm::{Machine, Value as Inner};
 
-use super::{Answer, BoundModel, call};
+use super::{Answer, BoundModel};
 use crate::{Error, threads};
 
 impl BoundModel {
@@ -23,7 +24,7 @@ impl BoundModel {
         let names = || parameters.iter().map(|parameter| &*parameter.name);
         for (given, _) in arguments {
             if !names().any(|name| name.eq_ignore_ascii_case(given)) {
-                let hint = exvm_schema::nearest(given, names())
+                let hint = exvm_diagnostics::nearest(given, names())
                     .map_or(String::new(), |near| format!("; did you mean `{near}`?"));
                 let message = format!("`main` has no parameter `{given}`{hint}");
                 return Err(Error::Usage(message));
@@ -42,7 +43,7 @@ impl BoundModel {
                 }
             });
             let values = values.collect::<Result<Vec<_>, _>>()?;
-            let value = machine.call(main, &values).map_err(Error::of_fault)?;
+            let value = machine.call(main, &values).map_err(Error::from)?;
             self.answer(&mut machine, routine, &value)
         })
     }
@@ -82,27 +83,5 @@ impl BoundModel {
             true => Ok(value),
             false => Err(misfit()),
         }
-    }
-}
-
-fn fits(dictionary: &Dictionary, machine: &mut Machine, value: &Inner, ty: TypeId) -> bool {
-    match (*dictionary.base(ty), value) {
-        (Type::Generic, _) | (_, Inner::Unset) => true,
-        (Type::Integer, _) => matches!(value, Inner::Integer(..)),
-        (Type::Real | Type::Number, _) => value.number().is_some(),
-        (Type::Boolean, _) => value.truth() != Logical::Unknown,
-        (Type::Logical, _) => matches!(value, Inner::Logical(..)),
-        (Type::String(_), _) => value.text().is_some(),
-        (Type::Binary(_), _) => matches!(value, Inner::Binary(..)),
-        (Type::GenericEntity, _) => machine.layout(value).is_some(),
-        (Type::Entity(entity), _) => machine.layout(value).is_some_and(|own| own.has(entity)),
-        (Type::Aggregate(aggregate), _) => {
-            value.is_aggregate()
-                && (machine.members(value).iter())
-                    .all(|member| fits(dictionary, machine, member, aggregate.element))
-        }
-        (Type::Defined(_), _) => dictionary
-            .enumeration(ty)
-            .is_none_or(|items| matches!(value, Inner::Item(item, _) if items.all.contains(item))),
     }
 }

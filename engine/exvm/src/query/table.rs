@@ -1,11 +1,12 @@
 //! Expressions evaluated on each member of an answer.
 
+use exvm_library::express_error;
+use exvm_query::{Export, import};
 use exvm_schema::{Item, QueryParameter, Static};
 use exvm_syntax::DEFAULT_MAX_NESTING;
 
-use super::convert::{Export, import};
-use super::{Answer, BoundModel, Value};
-use crate::{Error, threads};
+use super::{Answer, BoundModel};
+use crate::{Error, Value, threads};
 
 /// How many rows are evaluated before their values are counted against the memory limit.
 const BATCH: usize = 4096;
@@ -50,10 +51,7 @@ impl BoundModel {
     fn columns_here(&self, answer: &Answer, text: &str) -> Result<Table, Error> {
         let dictionary = self.schema().dictionary();
         if let Err(errors) = exvm_syntax::parse_expression_list(text, DEFAULT_MAX_NESTING) {
-            let errors = errors
-                .into_iter()
-                .map(|error| exvm_schema::Diagnostic::syntax(None, error));
-            return Err(Error::of_express(&errors.collect::<Vec<_>>(), &[], text));
+            return Err(express_error(&errors, &[], text));
         }
         let ty = match answer.entity.as_ref().and_then(|e| dictionary.lookup(e)) {
             Some(Item::Entity(entity)) => Static::of(dictionary[entity].ty),
@@ -79,7 +77,7 @@ impl BoundModel {
                 let results = machine.call_each(routine, subjects.chunks(1));
                 tainted |= machine.was_tainted();
                 for (index, result) in results.into_iter().enumerate() {
-                    let value = result.map_err(|fault| match Error::of_fault(fault) {
+                    let value = result.map_err(|fault| match Error::from(fault) {
                         Error::NotEvaluated(why) => {
                             let row = match members[index] {
                                 Value::Instance(id) => format!("#{id}"),

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
-use exvm_schema::{Request, Source};
+use exvm_diagnostics::Source;
+use exvm_schema::Request;
 use exvm_vm::Program;
 
 use crate::corpus::{self, own_table, read_text, relative};
@@ -59,17 +60,20 @@ fn link_and_compile(files: &[&File], library: &[&File]) -> Faults {
     });
     let mut find = |name: &str, _: &Source| holders.get(name).map(|&source| source.clone());
     let mut faults = Faults::new();
-    match exvm_schema::link(&request, &mut find) {
-        Ok(dictionary) => {
+    let exvm_schema::Linked {
+        dictionary, errors, ..
+    } = exvm_schema::link(&request, &mut find);
+    match errors.is_empty() {
+        true => {
             let routines = dictionary.routines.len();
             let program = Program::new(dictionary);
             for optimize in [false, true] {
                 assert!(program.compile_all(optimize) >= routines);
             }
         }
-        Err(failure) => {
-            for error in failure.errors {
-                let file = &failure.sources[error.source.unwrap().index()].name;
+        false => {
+            for error in errors {
+                let file = &dictionary.sources[error.source.unwrap().index()].name;
                 let messages = faults.entry(file.to_string()).or_default();
                 messages.push(error.message.to_lowercase());
             }

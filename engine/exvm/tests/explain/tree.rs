@@ -1,6 +1,6 @@
 //! `Schema::explain`.
 
-use exvm::{Error, Options, Schema};
+use exvm::{Error, Options};
 
 use crate::{assert_has, load};
 

@@ -55,9 +55,11 @@ fn declared(path: &Path) -> Declared {
 }
 
 fn built_in_files(extension: &str) -> Vec<PathBuf> {
-    files(repository().join("stdlib-schemas"), |name| {
-        name.ends_with(extension)
-    })
+    let folders =
+        ["aic", "helpers", "resources"].map(|it| repository().join("stdlib-schemas").join(it));
+    folders
+        .map(|folder| files(folder, |name| name.ends_with(extension)))
+        .concat()
 }
 
 fn stem(path: &Path) -> &str {

@@ -7,7 +7,6 @@ use exvm_schema::{
 
 use super::choose::{Choice, innermost, target};
 use super::{Diagram, Edge, Line, Node, Symbol};
-use crate::words::{schema_name, spelled};
 
 /// With more types than this, lines across the page would tangle. It is drawn as separate trees,
 /// which name each other by references.
@@ -15,8 +14,8 @@ const MAX_TYPES_IN_ONE_WEB: usize = 16;
 
 pub fn build(dictionary: &Dictionary, choice: &Choice) -> Diagram {
     let title = match choice.subject {
-        Some(named) => spelled(dictionary, named),
-        None => schema_name(dictionary, choice.home),
+        Some(named) => dictionary.spelled(named),
+        None => dictionary.schema_name(choice.home),
     };
     let diagram = Diagram {
         title: title.to_owned(),
@@ -153,7 +152,7 @@ impl Builder<'_> {
                 }
             });
         Node {
-            schema: Some(schema_name(dictionary, origin.schema).to_owned()),
+            schema: Some(dictionary.schema_name(origin.schema).to_owned()),
             alias: local
                 .filter(|&local| local != origin.name)
                 .map(|local| dictionary.name(local).to_owned()),
@@ -199,7 +198,7 @@ impl Builder<'_> {
             .iter()
             .find(|&&other| self.choice.types.contains(&Named::Entity(other)));
         if self.is_apart(named) && first != Some(&supertype) {
-            to = self.add(plain(Symbol::Reference, spelled(self.dictionary, named)));
+            to = self.add(plain(Symbol::Reference, self.dictionary.spelled(named)));
         }
         self.connect(from, to, Line::Subtype, String::new());
     }
@@ -341,7 +340,7 @@ impl Builder<'_> {
             || self.dictionary[entity].attributes.iter().any(|attribute| self.choice.attributes.contains(attribute)));
         let is_apart = self.is_apart(named) && (self.has_predecessor[to] || heads_tree);
         if is_apart || self.reaches(to, from) {
-            to = self.add(plain(Symbol::Reference, spelled(self.dictionary, named)));
+            to = self.add(plain(Symbol::Reference, self.dictionary.spelled(named)));
         }
         self.connect(from, to, line, label);
     }

@@ -1,98 +1,22 @@
 //! Finds the faults of a schema that do not stop it from loading.
-//!
-//! Each routine is run once over sets of possible values ([`value::Value`]) in place of data.
 
-mod compare;
-mod expressions;
-mod flow;
-mod members;
-mod narrow;
 mod precedence;
 mod strings;
-mod types;
 mod unused;
-mod value;
 
+use exvm_diagnostics::{Diagnostic, Span};
+use exvm_ir::infer::infer;
 use exvm_schema::{
-    AttributeKind, Dictionary, EntityId, Op, Purpose, RoutineId, RuleId, RuleKind, SchemaId, Span,
-    Stmt,
+    AttributeKind, Dictionary, EntityId, Purpose, RoutineId, RuleId, RuleKind, SchemaId,
 };
-use flow::Flow;
-use rustc_hash::{FxHashMap, FxHashSet};
-use types::Types;
-use value::Truths;
-
-macro_rules! codes {
-    ($($variant:ident $name:literal $summary:literal,)*) => {
-        /// A kind of fault.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-        pub enum Code { $(#[doc = $summary] $variant),* }
-
-        impl Code {
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
-
-            pub fn name(self) -> &'static str {
-                match self { $(Self::$variant => $name),* }
-            }
-
-            pub fn summary(self) -> &'static str {
-                match self { $(Self::$variant => $summary),* }
-            }
-        }
-    };
-}
-
-codes! {
-    NeverFails "never-fails" "A rule or a QUERY condition that no data can fail.",
-    AlwaysFails "always-fails" "A rule or a QUERY condition that no data can satisfy.",
-    UnknownTypeName "unknown-type-name" "A string tested against TYPEOF that names no type.",
-    UnknownRole "unknown-role" "A string given to USEDIN or tested against ROLESOF that names no role.",
-    ImpossibleAttribute "impossible-attribute" "An attribute that the value can never have.",
-    ImpossibleGroup "impossible-group" "A group qualifier for an entity that the value can never be.",
-    ImpossibleType "impossible-type" "A test for a type that the value can never have.",
-    ImpossibleRole "impossible-role" "A USEDIN whose role can never refer to the value.",
-    ImpossibleArgument "impossible-argument" "An argument that can never have the type of its parameter.",
-    UnrelatedComparison "unrelated-comparison" "A comparison of values whose types have nothing in common.",
-    MisplacedNot "misplaced-not" "A NOT that binds to the left operand of a comparison, which is no logical value.",
-    MissingReturn "missing-return" "A function that can reach its end without a RETURN.",
-    DoesNotLoad "does-not-load" "A mistake that stops a schema from loading."  ,
-    NameClash "name-clash" "A name that stands for two declarations.",
-    UnusedImport "unused-import" "A REFERENCE to something that the schema never mentions.",
-    UnusedLocal "unused-local" "A local variable that is never read.",
-}
-
-impl Code {
-    /// Whether the fault is only untidy, and changes no verdict.
-    pub fn is_harmless(self) -> bool {
-        matches!(self, Self::UnusedImport | Self::UnusedLocal)
-    }
-}
+use rustc_hash::FxHashMap;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
-    pub code: Code,
     pub schema: SchemaId,
     /// The id of the rule that it is in, or else the name of the declaration.
     pub rule: Option<String>,
-    pub span: Span,
-    pub message: String,
-    pub help: Option<String>,
-    /// For a rule or a condition that is decided: the expression that decides it.
-    pub cause: Option<Span>,
-}
-
-impl Finding {
-    fn new(code: Code, schema: SchemaId, span: Span, message: String) -> Self {
-        Self {
-            code,
-            schema,
-            rule: None,
-            span,
-            message,
-            help: None,
-            cause: None,
-        }
-    }
+    pub diagnostic: Diagnostic,
 }
 
 /// Lints the linked schemas of the governing file, and the packs. The findings are in text order.
@@ -106,21 +30,17 @@ pub fn lint(dictionary: &Dictionary) -> Vec<Finding> {
         .filter(|&routine| is_linted(dictionary[routine].origin.schema))
         .collect();
     let places = Places::new(dictionary);
-    let types = Types::new(dictionary);
-    let mut verdicts: FxHashMap<RoutineId, Truths> = FxHashMap::default();
     let mut findings = Vec::new();
-    for id in callees_first(dictionary, &routines) {
-        let routine = &dictionary[id];
-        let rule = places.rules.get(&id).copied();
-        let (verdict, mut found) = Flow::new(&types, &verdicts, routine).run(rule);
-        verdicts.extend(verdict.map(|verdict| (id, verdict)));
-        if is_linted(routine.origin.schema) {
-            strings::check(&types, routine, &mut found);
+    for (id, mut found) in infer(dictionary, &routines, &places.rules) {
+        let (routine, schema) = (&dictionary[id], dictionary[id].origin.schema);
+        if is_linted(schema) {
+            strings::check(dictionary, routine, &mut found);
             precedence::check(dictionary, routine, &mut found);
-            found
-                .iter_mut()
-                .for_each(|finding| finding.rule = Some(places.name(id, finding.span)));
-            findings.append(&mut found);
+            findings.extend(found.into_iter().map(|diagnostic| Finding {
+                schema,
+                rule: Some(places.name(id, diagnostic.span)),
+                diagnostic,
+            }));
         }
     }
     unused::locals(dictionary, &routines, &mut findings);
@@ -132,21 +52,17 @@ pub fn lint(dictionary: &Dictionary) -> Vec<Finding> {
         linker_warnings(dictionary, schema, &routines, &places, &mut findings);
     }
     // The clauses of a global rule share its statements, which are so seen more than once.
-    let place = |finding: &Finding| {
-        (
-            dictionary[finding.schema].source,
-            finding.span,
-            finding.code,
-        )
+    let place = |Finding { diagnostic, .. }: &Finding| {
+        (diagnostic.source, diagnostic.span, diagnostic.code)
     };
     findings.sort_by_key(place);
     findings.dedup_by_key(|finding| place(finding));
-    findings.retain(|finding| !is_allowed(dictionary.text(finding.schema), finding));
+    findings.retain(|finding| !is_allowed(dictionary.text(finding.schema), &finding.diagnostic));
     findings
 }
 
 /// Whether the line of a finding, or the one above, has a remark such as `-- allow(never-fails)`.
-fn is_allowed(text: &str, finding: &Finding) -> bool {
+fn is_allowed(text: &str, finding: &Diagnostic) -> bool {
     let (before, after) = text
         .split_at_checked(finding.span.start as usize)
         .unwrap_or_default();
@@ -186,24 +102,15 @@ fn linker_warnings(
         if warning.source != Some(schema.source) || !contains(schema.span, warning.span) {
             continue;
         }
-        let before = Span {
-            start: schema.span.start,
-            end: warning.span.start,
-        };
-        let is_attribute = before.of(dictionary.text(id)).trim_end().ends_with('.');
-        let code = if is_attribute {
-            Code::ImpossibleAttribute
-        } else {
-            Code::NameClash
-        };
+
         let around = routines.iter().rfind(|&&routine| {
             let origin = dictionary[routine].origin;
             origin.schema == id && contains(origin.span, warning.span)
         });
         findings.push(Finding {
             rule: around.map(|&routine| places.name(routine, warning.span)),
-            help: warning.help.clone(),
-            ..Finding::new(code, id, warning.span, warning.message.clone())
+            schema: id,
+            diagnostic: warning.clone(),
         });
     }
 }
@@ -252,28 +159,4 @@ impl<'a> Places<'a> {
             _ => own.to_owned(),
         }
     }
-}
-
-/// `routines` and all that they call, each after those that it calls unless they form a cycle.
-fn callees_first(dictionary: &Dictionary, routines: &[RoutineId]) -> Vec<RoutineId> {
-    let mut order = Vec::new();
-    let mut seen = FxHashSet::default();
-    let mut stack: Vec<_> = routines
-        .iter()
-        .rev()
-        .map(|&routine| (routine, false))
-        .collect();
-    while let Some((routine, callees_done)) = stack.pop() {
-        if callees_done {
-            order.push(routine);
-        } else if seen.insert(routine) {
-            stack.push((routine, true));
-            Stmt::walk_expressions(&dictionary[routine].body, &mut |expr| {
-                if let Op::Call(callee) = expr.op {
-                    stack.push((callee, false));
-                }
-            });
-        }
-    }
-    order
 }

@@ -1,11 +1,10 @@
 //! Operators that bind more tightly than their author meant.
 
+use exvm_diagnostics::{Code, Diagnostic};
 use exvm_schema::{BinaryOp, Dictionary, Op, Routine, Stmt, Type, UnaryOp};
 
-use super::{Code, Finding};
-
 /// Reports each `NOT a IN b` and the like, which negates `a` alone.
-pub fn check(dictionary: &Dictionary, routine: &Routine, findings: &mut Vec<Finding>) {
+pub fn check(dictionary: &Dictionary, routine: &Routine, findings: &mut Vec<Diagnostic>) {
     let schema = routine.origin.schema;
     Stmt::walk_expressions(&routine.body, &mut |expr| {
         let (Some(operator), [left, right]) = (expr.op.operator(), &*expr.args) else {
@@ -32,12 +31,17 @@ pub fn check(dictionary: &Dictionary, routine: &Routine, findings: &mut Vec<Find
             "NOT applies to `{}` alone, which is no logical value",
             quote(operand.span.start, operand.span.end)
         );
-        findings.push(Finding {
+        findings.push(Diagnostic {
             help: Some(format!(
                 "put brackets round the whole test: `NOT ({})`",
                 quote(operand.span.start, right.span.end)
             )),
-            ..Finding::new(Code::MisplacedNot, schema, expr.span, message)
+            ..Diagnostic::new(
+                Code::MisplacedNot,
+                Some(dictionary[schema].source),
+                expr.span,
+                message,
+            )
         });
     });
 }

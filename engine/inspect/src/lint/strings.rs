@@ -1,84 +1,24 @@
 //! Strings that are meant to name a type or a role.
 
+use exvm_diagnostics::{Code, Diagnostic, SourceId, nearest};
+use exvm_ir::infer::{TypeName, may_be_role, schema_named, type_name};
 use exvm_schema::{
-    AttributeKind, BinaryOp, Builtin, Dictionary, Expr, Named, Op, Purpose, Routine, SchemaId,
-    Stmt, StmtKind, nearest,
+    AttributeKind, BinaryOp, Builtin, Dictionary, Expr, NameFlow, Named, Naming, Op, Purpose,
+    Routine, SIMPLE_TYPES, SchemaId, Stmt,
 };
 
-use super::types::Types;
-use super::{Code, Finding};
-use crate::words::{schema_name, spelled};
-
-const SIMPLE_TYPES: [&str; 11] = [
-    "INTEGER", "REAL", "NUMBER", "BOOLEAN", "LOGICAL", "STRING", "BINARY", "ARRAY", "LIST", "BAG",
-    "SET",
-];
-
-pub enum TypeName {
-    Named(Named),
-    /// A simple type, or a type of a schema that may be loaded along with this one.
-    Open,
-    Nothing,
-}
-
-pub fn type_name(dictionary: &Dictionary, text: &str, hosted: bool) -> TypeName {
-    match *dictionary.types_named(text, hosted) {
-        [named] => TypeName::Named(named),
-        [] if !SIMPLE_TYPES.contains(&&*text.to_ascii_uppercase())
-            && !is_elsewhere(dictionary, text, 2) =>
-        {
-            TypeName::Nothing
-        }
-        _ => TypeName::Open,
-    }
-}
-
-/// For a string that names no role here: whether it may yet find users.
-pub fn may_be_role(dictionary: &Dictionary, text: &str) -> bool {
-    text.is_empty() || is_elsewhere(dictionary, text, 3)
-}
-
-/// A short form may name a type of a schema that it does not import, for the day when both are
-/// parts of one protocol. Such a name cannot be judged, unless it is a slip for one that is here.
-fn is_elsewhere(dictionary: &Dictionary, text: &str, length: usize) -> bool {
-    let parts: Vec<&str> = text.split('.').collect();
-    let is_name = |part: &&str| {
-        !part.is_empty()
-            && part
-                .bytes()
-                .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
-    };
-    dictionary.schemas.len() > 1
-        && parts.len() == length
-        && parts.iter().all(is_name)
-        && schema_named(dictionary, parts[0]).is_none()
-        && dictionary.lookup(parts[1]).is_none()
-}
-
-fn schemas(dictionary: &Dictionary) -> impl Iterator<Item = SchemaId> + use<> {
-    (0..dictionary.schemas.len()).map(SchemaId::at)
-}
-
-fn schema_named(dictionary: &Dictionary, name: &str) -> Option<SchemaId> {
-    schemas(dictionary).find(|&schema| schema_name(dictionary, schema).eq_ignore_ascii_case(name))
-}
-
 /// Reports each constant string in `routine` that is used as a name and is none.
-pub fn check(types: &Types, routine: &Routine, findings: &mut Vec<Finding>) {
+pub fn check(dictionary: &Dictionary, routine: &Routine, findings: &mut Vec<Diagnostic>) {
     let schema = routine.origin.schema;
     let mut strings = Strings {
-        dictionary: types.dictionary,
+        dictionary,
         schema,
         findings,
     };
-    let sources = name_sources(routine);
-    let source = |expr: &Expr| match expr.op {
-        Op::Builtin(builtin @ (Builtin::TypeOf | Builtin::RolesOf)) => Some(builtin),
-        Op::Variable(variable) => sources[variable.index()],
-        _ => None,
-    };
+    let names = NameFlow::of_routine(dictionary, routine);
+    let source = |expr: &Expr| names.naming(expr);
     Stmt::walk_expressions(&routine.body, &mut |expr| match (&expr.op, &*expr.args) {
-        (Op::Builtin(Builtin::UsedIn), [_, role]) => strings.check(role, Builtin::UsedIn),
+        (Op::Builtin(Builtin::UsedIn), [_, role]) => strings.check(role, Naming::UsedIn),
         (Op::Binary(operator), [left, right]) if *operator != BinaryOp::Add => {
             for (names, other) in [(left, right), (right, left)] {
                 if let Some(source) = source(other) {
@@ -90,40 +30,21 @@ pub fn check(types: &Types, routine: &Routine, findings: &mut Vec<Finding>) {
     });
 }
 
-/// For each variable, TYPEOF or ROLESOF if all that it is ever given comes from that function.
-fn name_sources(routine: &Routine) -> Vec<Option<Builtin>> {
-    let mut sources = vec![None; routine.variables.len()];
-    let mut mixed: Vec<usize> = (0..routine.parameters).collect();
-    Stmt::walk(&routine.body, &mut |statement| {
-        if let StmtKind::Assign { place, value } = &statement.kind
-            && let Some(variable) = place.place_root()
-        {
-            match value.op {
-                Op::Builtin(builtin @ (Builtin::TypeOf | Builtin::RolesOf)) => {
-                    sources[variable.index()] = Some(builtin)
-                }
-                Op::Aggregate if value.args.is_empty() => {}
-                _ => mixed.push(variable.index()),
-            }
-        }
-    });
-    mixed
-        .into_iter()
-        .for_each(|variable| sources[variable] = None);
-    sources
-}
-
 struct Strings<'a> {
     dictionary: &'a Dictionary,
     schema: SchemaId,
-    findings: &'a mut Vec<Finding>,
+    findings: &'a mut Vec<Diagnostic>,
 }
 
 /// What is wrong with a name, and the name that was probably meant.
-type Fault = (String, Option<String>);
+type Mistake = (String, Option<String>);
 
 impl Strings<'_> {
-    fn check(&mut self, expr: &Expr, beside: Builtin) {
+    fn source(&self) -> Option<SourceId> {
+        Some(self.dictionary[self.schema].source)
+    }
+
+    fn check(&mut self, expr: &Expr, beside: Naming) {
         let dictionary = self.dictionary;
         if expr.op == Op::Aggregate {
             return expr
@@ -134,15 +55,15 @@ impl Strings<'_> {
         let Some(text) = dictionary.constant_text(expr) else {
             return;
         };
-        let hosted = dictionary[self.schema].purpose == Purpose::Host;
-        let (code, what, (reason, meant)) = if beside == Builtin::TypeOf {
-            let TypeName::Nothing = type_name(dictionary, &text, hosted) else {
+        let is_governing = dictionary[self.schema].purpose == Purpose::Governing;
+        let (code, what, (reason, meant)) = if beside == Naming::TypeOf {
+            let TypeName::Nothing = type_name(dictionary, &text, is_governing) else {
                 return self.check_case(expr, &text);
             };
             (Code::UnknownTypeName, "type", self.type_fault(&text))
         } else {
             let fault = match dictionary
-                .role_named(&text, hosted)
+                .role_named(&text, is_governing)
                 .map(|role| dictionary[role.attribute].kind)
             {
                 Some(AttributeKind::Explicit { .. }) => return,
@@ -154,9 +75,9 @@ impl Strings<'_> {
         };
         let message = format!("'{text}' names no {what}: {reason}");
         let help = meant.map(|meant| format!("did you mean '{}'?", meant.to_ascii_uppercase()));
-        self.findings.push(Finding {
+        self.findings.push(Diagnostic {
             help,
-            ..Finding::new(code, self.schema, expr.span, message)
+            ..Diagnostic::new(code, self.source(), expr.span, message)
         });
     }
 
@@ -167,14 +88,14 @@ impl Strings<'_> {
             let message = format!(
                 "'{text}' may name no type in other tools: TYPEOF gives names in upper case"
             );
-            self.findings.push(Finding {
+            self.findings.push(Diagnostic {
                 help: Some(format!("did you mean '{upper_case}'?")),
-                ..Finding::new(Code::UnknownTypeName, self.schema, expr.span, message)
+                ..Diagnostic::new(Code::UnknownTypeName, self.source(), expr.span, message)
             });
         }
     }
 
-    fn type_fault(&self, text: &str) -> Fault {
+    fn type_fault(&self, text: &str) -> Mistake {
         let dictionary = self.dictionary;
         let (prefix, name) = text.rsplit_once('.').unwrap_or(("", text));
         let schema = schema_named(dictionary, prefix);
@@ -188,14 +109,14 @@ impl Strings<'_> {
             None => format!("no schema here is named `{}`", prefix.to_ascii_lowercase()),
             Some(schema) => format!(
                 "`{}` neither declares nor imports `{}`",
-                schema_name(dictionary, schema),
+                dictionary.schema_name(schema),
                 name.to_ascii_lowercase()
             ),
         };
         (reason, meant)
     }
 
-    fn role_fault(&self, text: &str) -> Fault {
+    fn role_fault(&self, text: &str) -> Mistake {
         let dictionary = self.dictionary;
         let form = "it does not have the form 'SCHEMA.ENTITY.ATTRIBUTE'".to_owned();
         let Some((owner, attribute)) = text.rsplit_once('.') else {
@@ -218,7 +139,7 @@ impl Strings<'_> {
             Some((named, exact)) if exact.eq_ignore_ascii_case(owner) => {
                 format!(
                     "`{}` has no attribute `{}`",
-                    spelled(dictionary, named),
+                    dictionary.spelled(named),
                     attribute.to_ascii_lowercase()
                 )
             }
@@ -240,10 +161,10 @@ impl Strings<'_> {
                 let named = dictionary.lookup(name)?.named()?;
                 Some((named, dictionary.origin(named).schema))
             })?;
-            Some((named, format!("{}.{name}", schema_name(dictionary, schema))))
+            Some((named, format!("{}.{name}", dictionary.schema_name(schema))))
         };
         let run_together = || {
-            let own = schema_name(dictionary, preferred);
+            let own = dictionary.schema_name(preferred);
             name.get(..own.len())
                 .filter(|start| start.eq_ignore_ascii_case(own))?;
             named(name[own.len()..].trim_start_matches('_'))

@@ -1,5 +1,6 @@
 //! Imports and local variables that nothing uses.
 
+use exvm_diagnostics::{Code, Diagnostic};
 use exvm_schema::{
     Dictionary, InterfaceKind, Item, Named, RoutineId, SchemaId, Stmt, StmtKind, Symbol, Variable,
     VariableKind,
@@ -8,8 +9,7 @@ use exvm_syntax::TokenClass;
 use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
-use super::{Code, Finding, contains};
-use crate::words::schema_name;
+use super::{Finding, contains};
 
 pub fn locals(dictionary: &Dictionary, routines: &[RoutineId], findings: &mut Vec<Finding>) {
     // By place, since several routines share the variables of a global rule or a nested function.
@@ -48,9 +48,16 @@ pub fn locals(dictionary: &Dictionary, routines: &[RoutineId], findings: &mut Ve
     {
         let message = format!("the local variable `{}` is never read", variable.name);
         let rule = Some(dictionary.name(owner).to_owned());
+        let diagnostic = Diagnostic::new(
+            Code::UnusedLocal,
+            Some(dictionary[schema].source),
+            span,
+            message,
+        );
         findings.push(Finding {
+            schema,
             rule,
-            ..Finding::new(Code::UnusedLocal, schema, span, message)
+            diagnostic,
         });
     }
 }
@@ -98,8 +105,14 @@ pub fn imports(dictionary: &Dictionary, id: SchemaId, findings: &mut Vec<Finding
                 _ => false,
             }
     };
-    let mut report =
-        |span, message| findings.push(Finding::new(Code::UnusedImport, id, span, message));
+    let mut report = |span, message: String| {
+        let diagnostic = Diagnostic::new(Code::UnusedImport, Some(schema.source), span, message);
+        findings.push(Finding {
+            schema: id,
+            rule: None,
+            diagnostic,
+        });
+    };
     for interface in references() {
         match (&interface.items, interface.from) {
             (Some(listed), _) => {
@@ -116,7 +129,7 @@ pub fn imports(dictionary: &Dictionary, id: SchemaId, findings: &mut Vec<Finding
             (None, Some(from)) if !dictionary[from].scope.values().any(|&item| is_used(item)) => {
                 report(
                     interface.span,
-                    format!("nothing of `{}` is used", schema_name(dictionary, from)),
+                    format!("nothing of `{}` is used", dictionary.schema_name(from)),
                 );
             }
             _ => {}

@@ -1,11 +1,11 @@
 //! Copies one declaration into the long form, with its tagged remarks.
 
-use exvm_schema::{Dictionary, Item, Schema, SchemaId, Span};
+use exvm_diagnostics::Span;
+use exvm_schema::{Dictionary, Item, Schema, SchemaId};
 use exvm_syntax::ast::TaggedRemark;
 
 use super::plan::Plan;
 use super::{Written, lists};
-use crate::words::schema_name;
 
 pub struct Edit {
     pub span: Span,
@@ -101,7 +101,7 @@ fn remarks<'a>(
             let tag = remark.tag.of(dictionary.text(schema));
             match tag.split_once('.') {
                 Some((first, path))
-                    if first.eq_ignore_ascii_case(schema_name(dictionary, schema)) =>
+                    if first.eq_ignore_ascii_case(dictionary.schema_name(schema)) =>
                 {
                     Some((remark, path))
                 }
@@ -115,7 +115,7 @@ fn remarks<'a>(
 /// The remarks on the governing schema as a whole.
 pub fn schema_remarks(plan: &Plan) -> String {
     let root = Dictionary::ROOT;
-    let name = schema_name(plan.dictionary, root);
+    let name = plan.dictionary.schema_name(root);
     let all = plan.files[plan.dictionary[root].source.index()]
         .remarks
         .iter();

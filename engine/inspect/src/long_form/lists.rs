@@ -1,13 +1,13 @@
 //! Writes anew the lists that a long form prunes or completes: the members of a SELECT, the items
 //! of an enumeration, and the subtypes of an entity.
 
-use exvm_schema::{DefinedId, EntityId, Item, Named, SchemaId, Span, Underlying};
+use exvm_diagnostics::Span;
+use exvm_schema::{DefinedId, EntityId, Item, Named, SchemaId, Underlying};
 use exvm_syntax::ast::{self, Declaration};
 
 use super::Written;
 use super::edits::Edit;
 use super::plan::Plan;
-use crate::words::spelled;
 
 /// The edit of `written`, if it has a list that must change.
 pub fn edit(plan: &mut Plan, written: Written, item: Option<Item>) -> Option<Edit> {
@@ -224,7 +224,7 @@ fn stand_in_for(plan: &mut Plan, entity: EntityId) -> String {
     if !plan.stand_ins.contains_key(&entity) {
         let wanted = format!(
             "{}_not_imported",
-            spelled(plan.dictionary, Item::Entity(entity))
+            plan.dictionary.spelled(Item::Entity(entity))
         );
         let name = plan.fresh_name(&wanted, plan.dictionary[entity].origin.schema);
         plan.stand_ins.insert(entity, name);

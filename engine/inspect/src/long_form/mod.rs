@@ -11,12 +11,11 @@ mod strings;
 
 use std::fmt::Write;
 
-use exvm_schema::{Dictionary, Item, Purpose, RoutineKind, SchemaId, Source, Span};
+use exvm_diagnostics::{Source, Span};
+use exvm_schema::{Dictionary, Item, Purpose, RoutineKind, SchemaId};
 use exvm_syntax::ast::{self, Declaration};
 use plan::Plan;
 use rustc_hash::FxHashMap;
-
-use crate::words::schema_name;
 
 /// A declaration at the top level of a schema.
 #[derive(Clone, Copy)]
@@ -38,7 +37,7 @@ pub fn long_form(dictionary: &Dictionary) -> String {
         .schemas
         .iter()
         .enumerate()
-        .filter(|(_, schema)| schema.purpose == Purpose::Host)
+        .filter(|(_, schema)| schema.purpose == Purpose::Governing)
     {
         let parsed = files[schema.source.index()]
             .schemas
@@ -70,7 +69,7 @@ pub fn long_form(dictionary: &Dictionary) -> String {
 fn write(plan: &mut Plan, constraints: &[Written]) -> String {
     let dictionary = plan.dictionary;
     let root = &dictionary[Dictionary::ROOT];
-    let name = schema_name(dictionary, Dictionary::ROOT);
+    let name = dictionary.schema_name(Dictionary::ROOT);
     let version = root.version.as_ref().map_or(String::new(), |version| {
         format!(" {}", edits::string_literal(version))
     });

@@ -1,6 +1,7 @@
 //! Chooses the declarations of a long form, and their names.
 
-use exvm_schema::{Dictionary, EntityId, Item, Literal, Named, Op, SchemaId, Span, Stmt, Symbol};
+use exvm_diagnostics::Span;
+use exvm_schema::{Dictionary, EntityId, Item, Literal, Named, Op, SchemaId, Stmt, Symbol};
 use exvm_syntax::ast;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -8,8 +9,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Written;
 use super::mentions::mentions;
 use super::strings::{Text, texts};
-use crate::selects::is_extensible;
-use crate::words::{schema_name, spelled};
 
 pub struct Plan<'a> {
     pub dictionary: &'a Dictionary,
@@ -161,7 +160,7 @@ impl<'a> Plan<'a> {
         leaves
             .into_iter()
             .any(|leaf| matches!(leaf, Named::Defined(_)) || items.contains(&Item::from(leaf)))
-            || is_extensible(self.dictionary, named)
+            || self.dictionary.is_extensible(named)
     }
 
     /// The names that the governing schema gives come first, since files use them.
@@ -174,7 +173,7 @@ impl<'a> Plan<'a> {
             {
                 let own = dictionary.origin(item).name == name;
                 let written = if own {
-                    spelled(dictionary, item)
+                    dictionary.spelled(item)
                 } else {
                     dictionary.name(name)
                 };
@@ -192,8 +191,8 @@ impl<'a> Plan<'a> {
         for item in rest {
             let origin = dictionary.origin(item);
             let name = match self.would_be_captured(item, origin.name) {
-                true => self.qualified_name(spelled(dictionary, item), origin.schema),
-                false => self.fresh_name(spelled(dictionary, item), origin.schema),
+                true => self.qualified_name(dictionary.spelled(item), origin.schema),
+                false => self.fresh_name(dictionary.spelled(item), origin.schema),
             };
             self.names.insert(item, name);
         }
@@ -246,7 +245,7 @@ impl<'a> Plan<'a> {
     }
 
     fn qualified_name(&mut self, wanted: &str, schema: SchemaId) -> String {
-        let mut name = format!("{}_{wanted}", schema_name(self.dictionary, schema));
+        let mut name = format!("{}_{wanted}", self.dictionary.schema_name(schema));
         while self.dictionary.symbol(&name).is_some()
             || !self.taken.insert(name.to_ascii_lowercase())
         {

@@ -1,9 +1,9 @@
 //! Strings that name a schema's types and roles.
 
-use exvm_schema::{BinaryOp, Dictionary, Expr, Item, Op, Span, Stmt};
+use exvm_diagnostics::Span;
+use exvm_schema::{BinaryOp, Dictionary, Expr, Item, Op, Stmt};
 
 use super::plan::Plan;
-use crate::words::schema_name;
 
 /// An expression that always gives one string, which begins with the name of a schema.
 pub struct Text {
@@ -87,7 +87,7 @@ impl Text {
     /// The string that means the same in the long form, if that is another.
     pub fn rewritten(&self, plan: &Plan) -> Option<String> {
         let dictionary = plan.dictionary;
-        let root = schema_name(dictionary, Dictionary::ROOT);
+        let root = dictionary.schema_name(Dictionary::ROOT);
         let is_upper_case = self.value == self.value.to_ascii_uppercase();
         let is_name = |part: &str| {
             !part.is_empty()
@@ -122,7 +122,7 @@ impl Text {
 }
 
 fn qualified(plan: &Plan, schema: &str, name: &str) -> String {
-    let root = schema_name(plan.dictionary, Dictionary::ROOT);
+    let root = plan.dictionary.schema_name(Dictionary::ROOT);
     let types = plan
         .dictionary
         .types_named(&format!("{schema}.{name}").to_ascii_uppercase(), true);

@@ -36,7 +36,7 @@ fn of_rule(rule: &str) -> Vec<Finding> {
 fn codes(findings: &[Finding]) -> String {
     findings
         .iter()
-        .map(|finding| finding.code.name())
+        .map(|finding| finding.diagnostic.code.name())
         .collect::<Vec<_>>()
         .join(" ")
 }
@@ -46,6 +46,7 @@ fn a_name_in_mixed_case_is_remarked_on_but_matches() {
     assert_rules("unknown-type-name", &["'zoo.Cat' IN TYPEOF(star)"]);
     assert!(
         of_rule("'zoo.Cat' IN TYPEOF(star)")[0]
+            .diagnostic
             .message
             .contains("upper case")
     );
@@ -157,13 +158,16 @@ fn a_forgotten_step_is_named() {
     assert_eq!(codes(&found), "never-fails");
     assert_eq!(found[0].rule.as_deref(), Some("park.wr1"));
     assert_has(
-        &found[0].message,
+        &found[0].diagnostic.message,
         &[
             "`k` is a `cage`, never a `cat`",
             "its `inmate` that is a `lion`",
         ],
     );
-    assert_eq!(found[0].help.as_deref(), Some("did you mean `k.inmate`?"));
+    assert_eq!(
+        found[0].diagnostic.help.as_deref(),
+        Some("did you mean `k.inmate`?")
+    );
 }
 
 #[test]
@@ -207,7 +211,7 @@ fn names_of_nothing_come_with_the_near_miss() {
         let found = of_rule(&format!("(n > 0) OR ({part})"));
         assert_eq!(codes(&found), code, "{part}");
         assert_eq!(
-            found[0].help,
+            found[0].diagnostic.help,
             Some(format!("did you mean '{meant}'?")),
             "{part}"
         );
@@ -269,8 +273,8 @@ fn only_idle_references_are_unused_imports() {
          SCHEMA zoo; {ZOO} END_SCHEMA;"
     )));
     assert_eq!(codes(&found), "unused-import unused-import");
-    assert_has(&found[0].message, &["`mass`"]);
-    assert_has(&found[1].message, &["`stub`"]);
+    assert_has(&found[0].diagnostic.message, &["`mass`"]);
+    assert_has(&found[1].diagnostic.message, &["`stub`"]);
 }
 
 #[test]

@@ -7,7 +7,8 @@ mod long_form;
 mod published;
 mod show;
 
-use exvm_schema::{Dictionary, Request, Source, link};
+use exvm_diagnostics::Source;
+use exvm_schema::{Dictionary, Request, link};
 
 #[track_caller]
 fn linked(text: &str) -> Dictionary {
@@ -16,8 +17,9 @@ fn linked(text: &str) -> Dictionary {
         text: text.into(),
     };
     let mut nothing = |_: &str, _: &Source| None;
-    link(&Request::new(source), &mut nothing)
-        .unwrap_or_else(|failure| panic!("{:?} in\n{text}", failure.errors))
+    let linked = link(&Request::new(source), &mut nothing);
+    assert_eq!(linked.errors, [], "in\n{text}");
+    linked.dictionary
 }
 
 /// The text with each run of white space as one blank.

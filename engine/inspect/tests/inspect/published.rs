@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use exvm_diagnostics::Source;
 use exvm_inspect::lint::{Finding, lint};
-use exvm_schema::{Dictionary, Request, Source, link};
+use exvm_schema::{Dictionary, Request, link};
 
 use crate::assert_has;
 use crate::find::corpus;
@@ -18,11 +19,12 @@ fn read(path: &Path) -> Option<Source> {
 
 fn load(corpus: &Path, file: &str) -> Dictionary {
     let mut finder = |name: &str, _: &Source| read(&corpus.join(format!("smrl/{name}.exp")));
-    link(
+    let linked = link(
         &Request::new(read(&corpus.join(file)).unwrap()),
         &mut finder,
-    )
-    .unwrap()
+    );
+    assert_eq!(linked.errors, []);
+    linked.dictionary
 }
 
 #[test]
@@ -32,7 +34,11 @@ fn the_errata_of_part_509() {
     for file in ["by-part/10303-509.exp", "smrl/aic_manifold_surface.exp"] {
         let found = lint(&load(&corpus, file));
         let summary = |finding: &Finding| {
-            format!("{} {}", finding.rule.as_ref().unwrap(), finding.code.name())
+            format!(
+                "{} {}",
+                finding.rule.as_ref().unwrap(),
+                finding.diagnostic.code.name()
+            )
         };
         let expected = (8..=14).map(|number| {
             let code = if number <= 12 {
@@ -46,8 +52,11 @@ fn the_errata_of_part_509() {
             Vec::from_iter(found.iter().map(summary)),
             Vec::from_iter(expected)
         );
-        found[..5]
-            .iter()
-            .for_each(|finding| assert_has(&finding.message, &["`face_bound`", "`edge_loop`"]));
+        found[..5].iter().for_each(|finding| {
+            assert_has(
+                &finding.diagnostic.message,
+                &["`face_bound`", "`edge_loop`"],
+            )
+        });
     }
 }

@@ -212,7 +212,7 @@ impl Builder<'_> {
         let count = self.make(
             Op::Builtin {
                 function: Builtin::SizeOf,
-                hosted: false,
+                is_governing: false,
             },
             &[selected],
         );

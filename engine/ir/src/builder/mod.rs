@@ -115,7 +115,13 @@ impl<'a> Builder<'a> {
             (&Op::Unary(op), &[value]) => self.unary(op, value),
             (&Op::Binary(op), &[left, right]) => self.binary(op, left, right),
             (&Op::Is(kinds), &[value]) => self.kind_test(kinds, value),
-            (&Op::Builtin { function, hosted }, _) => self.builtin(function, hosted, args),
+            (
+                &Op::Builtin {
+                    function,
+                    is_governing,
+                },
+                _,
+            ) => self.builtin(function, is_governing, args),
             (&Op::Convert(conversion), &[value]) => self.conversion(conversion, value),
             (&Op::Attribute(site), &[owner])
                 if let (None, Op::Group(group)) = (site.group, &self[owner].op) =>

@@ -20,7 +20,7 @@ impl Builder<'_> {
         self.make(
             Op::Builtin {
                 function: Builtin::SizeOf,
-                hosted: false,
+                is_governing: false,
             },
             &[value],
         )
@@ -258,7 +258,7 @@ impl Builder<'_> {
     fn type_names(&self, mut names: Id, types: Id, many: bool) -> Option<TypeNames> {
         let Op::Builtin {
             function: Builtin::TypeOf,
-            hosted,
+            is_governing,
         } = self[types].op
         else {
             return None;
@@ -281,7 +281,7 @@ impl Builder<'_> {
         names.dedup();
         Some(TypeNames {
             names: names.into(),
-            hosted,
+            is_governing,
         })
     }
 
@@ -322,7 +322,12 @@ impl Builder<'_> {
         })
     }
 
-    pub(super) fn builtin(&mut self, function: Builtin, hosted: bool, args: &[Id]) -> Option<Id> {
+    pub(super) fn builtin(
+        &mut self,
+        function: Builtin,
+        is_governing: bool,
+        args: &[Id],
+    ) -> Option<Id> {
         let (value, shape) = (args[0], self.shape(args[0]));
         match function {
             Builtin::Exists => {
@@ -348,7 +353,8 @@ impl Builder<'_> {
             Builtin::SizeOf => self.types_in_common(value),
             Builtin::TypeOf if value == UNSET => Some(self.empty(AggregateKind::Set)),
             Builtin::UsedIn => {
-                let role = RoleFilter::named(self.context.dictionary, self.text(args[1])?, hosted);
+                let role =
+                    RoleFilter::named(self.context.dictionary, self.text(args[1])?, is_governing);
                 Some(self.add(Op::UsedIn(role), &[value]))
             }
             _ => None,

@@ -65,8 +65,11 @@ impl Lowering<'_> {
 
     fn builtin(&self, function: Builtin) -> Op {
         use Builtin::{RolesOf, TypeOf, UsedIn};
-        let hosted = self.hosted && matches!(function, RolesOf | TypeOf | UsedIn);
-        Op::Builtin { function, hosted }
+        let is_governing = self.is_governing && matches!(function, RolesOf | TypeOf | UsedIn);
+        Op::Builtin {
+            function,
+            is_governing,
+        }
     }
 
     /// One operand of `op`. What it stands for may depend on the `other`.

@@ -18,7 +18,7 @@ struct Lowering<'a> {
     /// How many variables the routine declares.
     declared: usize,
     result: TypeId,
-    hosted: bool,
+    is_governing: bool,
     /// The number of each statement, if they are traced.
     traced: FxHashMap<*const Stmt, u32>,
     /// The statements of the block under way.
@@ -101,9 +101,9 @@ impl<'a> Lowering<'a> {
                 ..Module::default()
             },
             result: routine.map_or(TypeId::GENERIC, |routine| routine.result),
-            hosted: routine.is_none_or(|routine| {
+            is_governing: routine.is_none_or(|routine| {
                 routine.kind != RoutineKind::Query
-                    && dictionary[routine.origin.schema].purpose == Purpose::Host
+                    && dictionary[routine.origin.schema].purpose == Purpose::Governing
             }),
             traced: FxHashMap::default(),
             block: Vec::new(),

@@ -1,4 +1,4 @@
-use exvm_model::Severity::{Error, Warning};
+use exvm_diagnostics::Severity::{Error, Warning};
 
 use crate::support::{HEAD, clean, file, instances, load, model, only};
 

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use exvm_model::{ReadOptions, read_in_chunks};
 
-use crate::support::{instances, load, model};
+use crate::support::{instances, load};
 
 fn files(folder: &str) -> Vec<PathBuf> {
     let Some(root) = crate::find::corpus() else {

@@ -1,7 +1,7 @@
-use exvm_model::Severity::Error;
+use exvm_diagnostics::Severity::Error;
 use exvm_model::{Model, ProblemKind};
 
-use crate::support::{HEAD, TAIL, instances, load, model, only, show_all};
+use crate::support::{HEAD, TAIL, instances, load, only, show_all};
 
 fn changed(from: &str, to: &str) -> Model {
     assert!(HEAD.contains(from));

@@ -1,9 +1,9 @@
 use std::io::{Cursor, Write};
 
-use exvm_model::Severity::Warning;
+use exvm_diagnostics::Severity::Warning;
 use exvm_model::{ReadOptions, decode_text, read};
 
-use crate::support::{file, instances, load, model, only};
+use crate::support::{file, instances, load, only};
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), Default::default());

@@ -1,6 +1,6 @@
 use exvm_model::{Param, ReadOptions, read, read_in_chunks};
 
-use crate::support::{clean, everything, has_error, instances, load, model};
+use crate::support::{clean, everything, has_error, instances, load};
 use crate::writer::{Random, write};
 
 #[test]

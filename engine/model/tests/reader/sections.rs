@@ -1,6 +1,6 @@
-use exvm_model::Severity::{Error, Warning};
+use exvm_diagnostics::Severity::{Error, Warning};
 
-use crate::support::{HEAD, TAIL, clean, instances, load, model, only};
+use crate::support::{HEAD, TAIL, clean, instances, load, only};
 
 fn edition_3(sections: &str) -> String {
     let head = HEAD

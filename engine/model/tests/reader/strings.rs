@@ -1,4 +1,4 @@
-use exvm_model::Severity::{Error, Warning};
+use exvm_diagnostics::Severity::{Error, Warning};
 use exvm_model::{ReadOptions, encode_string, read};
 
 use crate::support::{HEAD, TAIL, clean, file, instances, load, model, only};

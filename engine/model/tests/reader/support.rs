@@ -1,4 +1,5 @@
-use exvm_model::{Cell, Model, Param, ReadOptions, Severity, ShapeState, read};
+use exvm_diagnostics::Severity;
+use exvm_model::{Cell, Model, Param, ReadOptions, ShapeState, read};
 
 /// Seven lines, so that the first instance is on line 8.
 pub const HEAD: &str = "ISO-10303-21;\nHEADER;\nFILE_DESCRIPTION((''),'2;1');\n\

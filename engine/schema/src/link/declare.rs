@@ -2,13 +2,14 @@
 
 use std::sync::OnceLock;
 
+use exvm_diagnostics::Span;
 use exvm_syntax::ast::{self, AlgorithmKind, Declaration};
 
 use super::algorithms::{Declared, Syntax};
 use super::{Block, Context, Linker, Pending};
 use crate::{
     Defined, DefinedId, Entity, EntityId, Global, GlobalId, Item, Named, Purpose, RoutineKind,
-    Schema, SchemaId, Scope, Span, Symbol, Type, TypeId, Underlying,
+    Schema, SchemaId, Scope, Symbol, Type, TypeId, Underlying,
 };
 
 impl<'a> Linker<'a> {
@@ -97,8 +98,11 @@ impl<'a> Linker<'a> {
             Some(block) => *self.blocks[block].items.entry(symbol).or_insert(item),
             None => {
                 schema.declared.push(item);
-                if schema.purpose == Purpose::Host {
-                    self.dictionary.hosted.entry(symbol).or_insert(item);
+                if schema.purpose == Purpose::Governing {
+                    self.dictionary
+                        .governing_scope
+                        .entry(symbol)
+                        .or_insert(item);
                 }
                 *schema.scope.entry(symbol).or_insert(item)
             }
@@ -117,10 +121,10 @@ impl<'a> Linker<'a> {
 
     /// What the governing schema has under the name that a pack, or a schema under one, declares.
     fn counterpart(&self, context: Context, name: Symbol) -> Option<Item> {
-        let foreign =
-            context.block.is_none() && self.dictionary[context.schema].purpose != Purpose::Host;
+        let foreign = context.block.is_none()
+            && self.dictionary[context.schema].purpose != Purpose::Governing;
         foreign
-            .then(|| self.dictionary.lookup_hosted(name))
+            .then(|| self.dictionary.lookup_governing(name))
             .flatten()
     }
 
@@ -145,7 +149,7 @@ impl<'a> Linker<'a> {
     fn declare_entity(&mut self, context: Context, syntax: &'a ast::Entity) -> Item {
         let origin = self.origin(context.schema, syntax.name, syntax.span);
         let ad_hoc = self.dictionary[context.schema].purpose == Purpose::Pack { ad_hoc: true };
-        if let Some(Item::Entity(hosted)) = self.counterpart(context, origin.name) {
+        if let Some(Item::Entity(is_governing)) = self.counterpart(context, origin.name) {
             if ad_hoc && !(syntax.derived.is_empty() && syntax.unique.is_empty()) {
                 let message = "only WHERE rules can be added under the name of an existing entity: \
                                declare a SUBTYPE OF it with a name of its own";
@@ -153,12 +157,12 @@ impl<'a> Linker<'a> {
             }
             if ad_hoc {
                 self.namesakes.push(Pending {
-                    id: hosted,
+                    id: is_governing,
                     context,
                     syntax,
                 });
             }
-            return self.amend(Named::Entity(hosted), context, &syntax.rules);
+            return self.amend(Named::Entity(is_governing), context, &syntax.rules);
         }
         let id = EntityId::at(self.dictionary.entities.len());
         let ty = self.new_type(Type::Entity(id));
@@ -201,8 +205,8 @@ impl<'a> Linker<'a> {
 
     fn declare_type(&mut self, context: Context, syntax: &'a ast::TypeDeclaration) -> Item {
         let origin = self.origin(context.schema, syntax.name, syntax.span);
-        if let Some(Item::Defined(hosted)) = self.counterpart(context, origin.name) {
-            return self.amend(Named::Defined(hosted), context, &syntax.rules);
+        if let Some(Item::Defined(is_governing)) = self.counterpart(context, origin.name) {
+            return self.amend(Named::Defined(is_governing), context, &syntax.rules);
         }
         let id = DefinedId::at(self.dictionary.defined.len());
         let ty = self.new_type(Type::Defined(id));
@@ -236,7 +240,7 @@ impl<'a> Linker<'a> {
                 Item::Routine(self.new_routine(RoutineKind::Procedure, origin))
             }
             AlgorithmKind::Rule { .. } => match self.counterpart(context, origin.name) {
-                Some(hosted @ Item::Global(_)) if self.is_pack(context) => hosted,
+                Some(is_governing @ Item::Global(_)) if self.is_pack(context) => is_governing,
                 _ => {
                     self.dictionary.globals.push(Global {
                         origin,

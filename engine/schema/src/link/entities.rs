@@ -1,12 +1,13 @@
 //! Inheritance, attributes and the rules of entities.
 
+use exvm_diagnostics::Span;
 use exvm_syntax::ast;
 
 use super::types::Site;
 use super::{Context, Linker, Pending, Text};
 use crate::{
     Attribute, AttributeId, AttributeKind, EntityId, Item, Named, Purpose, Role, RoutineKind,
-    RuleKind, SchemaId, Span, SubtypeConstraint, SupertypeExpr, Type, TypeId,
+    RuleKind, SchemaId, SubtypeConstraint, SupertypeExpr, Type, TypeId,
 };
 
 impl<'a> Linker<'a> {
@@ -105,10 +106,11 @@ impl<'a> Linker<'a> {
             if lineage.len() >= self.max_nesting {
                 let origin = self.dictionary[id].origin;
                 let message = format!(
-                    "this entity's supertypes pass the nesting limit of {}; raise it with --max-nesting",
+                    "this entity's supertypes pass the nesting limit of {}",
                     self.max_nesting
                 );
-                self.error(origin.schema, origin.name_span, message);
+                let error = self.mistake(origin.schema, origin.name_span, message);
+                self.diagnostics.push(error.past_nesting_limit());
                 lineage.clear();
             }
             lineage.push(id);

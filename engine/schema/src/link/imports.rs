@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use exvm_diagnostics::Span;
 use exvm_syntax::ast;
 
 use super::Linker;
-use crate::{Dictionary, Interface, InterfaceKind, Item, Purpose, SchemaId, Span, Symbol};
+use crate::{Dictionary, Interface, InterfaceKind, Item, Purpose, SchemaId, Symbol};
 
 fn can_import(kind: InterfaceKind, item: Item) -> bool {
     match item {
@@ -121,14 +122,14 @@ impl<'a> Linker<'a> {
                     self.dictionary.origin(taken).schema,
                     &self.dictionary[schema],
                 );
-                if taken != item && home != schema && importer.purpose == Purpose::Host {
+                if taken != item && home != schema && importer.purpose == Purpose::Governing {
                     let span = self.units[schema.index()]
                         .schema
                         .map_or(importer.span, |syntax| syntax.name);
                     let [name, first, second] =
                         [name, self.dictionary[home].name, self.dictionary[from].name]
                             .map(|symbol| self.dictionary.name(symbol));
-                    self.warn(
+                    self.warn_of_clash(
                         schema,
                         span,
                         format!(
@@ -167,7 +168,7 @@ impl<'a> Linker<'a> {
             from.is_none() && dictionary[schema].purpose == Purpose::Pack { ad_hoc: true };
         let scope = match from {
             Some(from) => &dictionary[from].scope,
-            None if stands_in => &dictionary.hosted,
+            None if stands_in => &dictionary.governing_scope,
             None => {
                 self.dictionary.broken.insert(local);
                 return None;
@@ -209,7 +210,7 @@ impl<'a> Linker<'a> {
                 "`{}` already names something else here",
                 self.dictionary.name(local)
             );
-            self.warn(schema, listed.name, message);
+            self.warn_of_clash(schema, listed.name, message);
         }
         Some((local, item, listed.name))
     }

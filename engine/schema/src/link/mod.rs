@@ -6,14 +6,14 @@ mod entities;
 mod imports;
 mod types;
 
+use exvm_diagnostics::{Code, Diagnostic, SourceId, Span};
 use exvm_syntax::ast;
 use rustc_hash::FxHashMap;
 
 use crate::resolve::{Resolver, Setting};
 use crate::{
-    DefinedId, Diagnostic, Dictionary, EntityId, Failure, Item, Named, Origin, Purpose, Routine,
-    RoutineId, RoutineKind, Rule, RuleId, RuleKind, SchemaId, SourceId, Span, Static, Stmt, Symbol,
-    TypeId, Variable, VariableKind,
+    DefinedId, Dictionary, EntityId, Item, Named, Origin, Purpose, Routine, RoutineId, RoutineKind,
+    Rule, RuleId, RuleKind, SchemaId, Static, Stmt, Symbol, TypeId, Variable, VariableKind,
 };
 
 /// One schema, or the loose declarations of a pack.
@@ -66,11 +66,12 @@ impl Context {
         wanted: impl Fn(Item) -> bool,
     ) -> Vec<&'d str> {
         let schema = &dictionary[self.schema];
-        let hosted = (schema.purpose != Purpose::Host).then_some(&dictionary.hosted);
+        let governing =
+            (schema.purpose != Purpose::Governing).then_some(&dictionary.governing_scope);
         std::iter::successors(self.block, |&block| blocks[block].parent)
             .flat_map(|block| &blocks[block].items)
             .chain(&schema.scope)
-            .chain(hosted.into_iter().flatten())
+            .chain(governing.into_iter().flatten())
             .filter(|(_, item)| wanted(**item))
             .map(|(&name, &item)| match dictionary.origin(item) {
                 origin if origin.name == name => dictionary.spelling(origin),
@@ -155,14 +156,14 @@ impl<'a> Linker<'a> {
         }
     }
 
-    pub(crate) fn run(mut self) -> Result<Dictionary, Failure> {
-        let hosts = self
+    pub(crate) fn run(mut self) -> (Dictionary, Vec<Diagnostic>) {
+        let governing = self
             .units
             .iter()
-            .take_while(|unit| unit.purpose == Purpose::Host)
+            .take_while(|unit| unit.purpose == Purpose::Governing)
             .count();
-        // Hosts come first: what a pack declares may turn out to be theirs.
-        for group in [0..hosts, hosts..self.units.len()] {
+        // The governing schema comes first: what a pack declares may turn out to be its.
+        for group in [0..governing, governing..self.units.len()] {
             group
                 .clone()
                 .for_each(|index| self.declare_schema(SchemaId::at(index)));
@@ -177,15 +178,9 @@ impl<'a> Linker<'a> {
             .sort_by_key(|diagnostic| (diagnostic.source, diagnostic.span));
         self.diagnostics.dedup();
         let (errors, warnings): (Vec<_>, _) =
-            self.diagnostics.into_iter().partition(|d| d.is_error);
-        if !errors.is_empty() {
-            return Err(Failure {
-                sources: self.dictionary.sources,
-                errors,
-            });
-        }
+            self.diagnostics.into_iter().partition(Diagnostic::is_error);
         self.dictionary.warnings = warnings;
-        Ok(self.dictionary)
+        (self.dictionary, errors)
     }
 
     fn resolve_bodies(&mut self) {
@@ -259,18 +254,17 @@ impl<'a> Linker<'a> {
     }
 
     fn mistake(&self, schema: SchemaId, span: Span, message: String) -> Diagnostic {
-        Diagnostic::error(Some(self.units[schema.index()].source), span, message)
+        Diagnostic::error(span, message).in_source(self.units[schema.index()].source)
     }
 
     fn error(&mut self, schema: SchemaId, span: Span, message: String) {
         self.diagnostics.push(self.mistake(schema, span, message));
     }
 
-    fn warn(&mut self, schema: SchemaId, span: Span, message: String) {
-        self.diagnostics.push(Diagnostic {
-            is_error: false,
-            ..self.mistake(schema, span, message)
-        });
+    fn warn_of_clash(&mut self, schema: SchemaId, span: Span, message: String) {
+        let source = Some(self.units[schema.index()].source);
+        self.diagnostics
+            .push(Diagnostic::new(Code::NameClash, source, span, message));
     }
 
     /// Looks up a name that must be `what`, and reports it otherwise.

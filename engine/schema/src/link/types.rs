@@ -1,11 +1,12 @@
 //! Type expressions and TYPE declarations.
 
+use exvm_diagnostics::Span;
 use exvm_syntax::ast::{self, ExprKind, TypeKind};
 
 use super::{Context, Linker, Pending, Text};
 use crate::{
-    AggregateType, Bound, DefinedId, Item, Members, Named, Origin, Purpose, RoutineKind, Span,
-    Type, TypeId, UnaryOp, Underlying, Variable, Width,
+    AggregateType, Bound, DefinedId, Item, Members, Named, Origin, Purpose, RoutineKind, Type,
+    TypeId, UnaryOp, Underlying, Variable, Width,
 };
 
 /// Where a type or an expression is written, and the variables that it can use.
@@ -192,11 +193,16 @@ impl<'a> Linker<'a> {
             format!("`{name}` is defined in terms of itself")
         } else {
             format!(
-                "the types under `{name}` are circular or pass the nesting limit of {}; raise it with --max-nesting",
+                "the types under `{name}` are circular or pass the nesting limit of {}",
                 self.max_nesting
             )
         };
-        self.error(origin.schema, origin.name_span, message);
+        let error = self.mistake(origin.schema, origin.name_span, message);
+        self.diagnostics.push(if last == defined {
+            error
+        } else {
+            error.past_nesting_limit()
+        });
         // Cut at both ends, so that each type in between is not reported again.
         for cut in [defined, last] {
             self.dictionary.defined[cut.index()].underlying = Underlying::Type(TypeId::GENERIC);
@@ -220,14 +226,14 @@ impl<'a> Linker<'a> {
             };
             let own = own.clone();
             let origin = self.dictionary[id].origin;
-            let hosted = |linker: &Self, id: DefinedId| {
-                linker.dictionary[linker.dictionary[id].origin.schema].purpose == Purpose::Host
+            let is_governing = |linker: &Self, id: DefinedId| {
+                linker.dictionary[linker.dictionary[id].origin.schema].purpose == Purpose::Governing
             };
             let bases: Vec<_> =
                 std::iter::successors(self.foundation(id), |&next| self.foundation(next)).collect();
             let mut inherited: Option<Vec<T>> = None;
             for base in bases {
-                let widens = hosted(self, id) || !hosted(self, base);
+                let widens = is_governing(self, id) || !is_governing(self, base);
                 if let Some(base) = members(&mut self.dictionary.defined[base.index()].underlying) {
                     inherited
                         .get_or_insert_default()
@@ -237,7 +243,7 @@ impl<'a> Linker<'a> {
                     }
                 }
             }
-            let is_host = hosted(self, id);
+            let is_host = is_governing(self, id);
             match (
                 inherited,
                 members(&mut self.dictionary.defined[index].underlying),

@@ -1,9 +1,9 @@
+use exvm_diagnostics::Span;
 use exvm_syntax::ast::{self, ExprKind};
 
 use super::{Binding, Resolver, literal, node};
 use crate::{
-    BinaryOp, Expr, Literal, Op, Span, Static, Stmt, StmtKind, Symbol, Type, TypeId, UnaryOp,
-    VariableId,
+    BinaryOp, Expr, Literal, Op, Static, Stmt, StmtKind, Symbol, Type, TypeId, UnaryOp, VariableId,
 };
 
 impl Resolver<'_> {

@@ -7,16 +7,18 @@ mod names;
 mod statements;
 mod type_strings;
 
+use exvm_diagnostics::{Diagnostic, Span};
 use exvm_syntax::ast;
 
 use crate::link::{Block, Context};
 use crate::{
-    Diagnostic, Dictionary, EntityId, Expr, Literal, Op, Origin, Purpose, Routine, RoutineKind,
-    Span, Static, Stmt, StmtKind, Symbol, TypeId, Variable, VariableId, VariableKind,
+    Dictionary, EntityId, Expr, Literal, Op, Origin, Purpose, Routine, RoutineKind, Static, Stmt,
+    StmtKind, Symbol, TypeId, Variable, VariableId, VariableKind,
 };
 
+pub use self::name_flow::NameFlow;
 pub(crate) use self::name_flow::Results as NameResults;
-pub use self::type_strings::Naming;
+pub use self::type_strings::{Naming, SIMPLE_TYPES};
 
 /// Where the text being resolved stands.
 #[derive(Clone, Copy)]
@@ -92,7 +94,7 @@ impl<'a> Resolver<'a> {
             .setting
             .context
             .map(|context| self.dictionary[context.schema].source);
-        Diagnostic::error(source, span, message)
+        Diagnostic::error(span, message).in_source(source)
     }
 
     /// Records an error, and gives an expression to go on with.
@@ -154,13 +156,7 @@ impl Dictionary {
         text: &str,
         parameters: &[QueryParameter],
     ) -> Result<Routine, Vec<Diagnostic>> {
-        let syntax = exvm_syntax::parse_expression(text, exvm_syntax::DEFAULT_MAX_NESTING)
-            .map_err(|errors| {
-                errors
-                    .into_iter()
-                    .map(|error| Diagnostic::syntax(None, error))
-                    .collect::<Vec<_>>()
-            })?;
+        let syntax = exvm_syntax::parse_expression(text, exvm_syntax::DEFAULT_MAX_NESTING)?;
         let variables = parameters.iter().map(|parameter| Variable {
             name: parameter.name.as_str().into(),
             kind: VariableKind::Parameter,
@@ -180,7 +176,7 @@ impl Dictionary {
         let mut body = vec![resolver.returning(&syntax)];
         resolver.complete_tested_names(&mut body, parameters.len());
         let variables = resolver.into_variables();
-        errors.retain(|diagnostic| diagnostic.is_error);
+        errors.retain(Diagnostic::is_error);
         if !errors.is_empty() {
             return Err(errors);
         }

@@ -86,14 +86,29 @@ impl Dictionary {
     }
 }
 
-pub(super) struct NameFlow<'a> {
+pub struct NameFlow<'a> {
     dictionary: &'a Dictionary,
     /// All that each variable is ever given, in whatever order.
     variables: Vec<Holds>,
 }
 
 impl<'a> NameFlow<'a> {
-    pub fn of(
+    pub fn of_routine(dictionary: &'a Dictionary, routine: &Routine) -> Self {
+        Self::of(
+            dictionary,
+            routine.kind,
+            routine.parameters,
+            routine.variables.len(),
+            &routine.body,
+        )
+    }
+
+    /// The function whose names an expression is sure to hold.
+    pub fn naming(&self, expr: &Expr) -> Option<Naming> {
+        self.holds(expr).naming()
+    }
+
+    pub(super) fn of(
         dictionary: &'a Dictionary,
         kind: RoutineKind,
         parameters: usize,
@@ -151,7 +166,7 @@ impl<'a> NameFlow<'a> {
         }
     }
 
-    pub fn holds(&self, expr: &Expr) -> Holds {
+    pub(super) fn holds(&self, expr: &Expr) -> Holds {
         let of = |index: usize| self.holds(&expr.args[index]);
         let of_any = || (0..expr.args.len()).map(of).fold(Holds::Nothing, Holds::or);
         match expr.op {
@@ -197,7 +212,7 @@ impl<'a> NameFlow<'a> {
     }
 
     /// Whether a value of the type could be a string, or an aggregate of them.
-    pub fn may_have_strings(&self, ty: Static) -> bool {
+    pub(super) fn may_have_strings(&self, ty: Static) -> bool {
         let innermost = self.dictionary.levels(ty.base).last();
         matches!(innermost, Some(Type::String(_) | Type::Generic))
     }

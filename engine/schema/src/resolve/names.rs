@@ -1,11 +1,12 @@
 //! What an identifier means: alone, called, or after a dot.
 
+use exvm_diagnostics::{Diagnostic, Severity, Span};
 use exvm_syntax::ast::{self, ExprKind};
 
 use super::{Binding, Resolver, literal, node};
 use crate::{
-    AttributeKey, Builtin, DefinedId, Diagnostic, EntityId, Expr, Item, Literal, Op, Routine,
-    RoutineId, RoutineKind, Span, Static, Symbol, Type, TypeId, VariableId,
+    AttributeKey, Builtin, DefinedId, EntityId, Expr, Item, Literal, Op, Routine, RoutineId,
+    RoutineKind, Static, Symbol, Type, TypeId, VariableId,
 };
 
 impl<'a> Resolver<'a> {
@@ -439,8 +440,10 @@ impl<'a> Resolver<'a> {
                 }
             };
             // Published schemas have such references, in code that never meets a value.
-            doubt.is_error = self.ad_hoc;
-            self.diagnostics.push(doubt);
+            if !self.ad_hoc {
+                doubt.severity = Severity::Warning;
+            }
+            self.diagnostics.push(doubt.no_such_attribute());
         }
         self.attribute_named(owner, symbol, span)
     }

@@ -1,8 +1,9 @@
+use exvm_diagnostics::Span;
 use exvm_syntax::ast;
 
 use super::{Binding, Resolver};
 use crate::{
-    Counter, Expr, Item, Op, Repeat, RoutineKind, Span, Static, Stmt, StmtKind, TypeId, VariableId,
+    Counter, Expr, Item, Op, Repeat, RoutineKind, Static, Stmt, StmtKind, TypeId, VariableId,
 };
 
 impl Resolver<'_> {
@@ -137,7 +138,7 @@ impl Resolver<'_> {
         let variable = self.new_variable(span, expr.ty);
         let place = self.variable(variable, span);
         let value = std::mem::replace(expr, place.clone());
-        // The value is held as it is: no type is declared for it to adopt.
+        // The value is held as it is: no type is declared for it to coerce.
         let place = Expr {
             ty: Static::ANY,
             ..place

@@ -1,13 +1,14 @@
 //! Strings that name types and roles. A query or an ad hoc pack may leave out the schema and use
 //! any letter case; the string is completed here, and one that names nothing is an error.
 
+use exvm_diagnostics::{Diagnostic, Span};
+
 use super::Resolver;
 use crate::{
-    AttributeKind, Builtin, Diagnostic, Dictionary, EntityId, Expr, Item, Literal, Named, Op,
-    RoutineKind, Span,
+    AttributeKind, Builtin, Dictionary, EntityId, Expr, Item, Literal, Named, Op, RoutineKind,
 };
 
-const SIMPLE_TYPES: [&str; 11] = [
+pub const SIMPLE_TYPES: [&str; 11] = [
     "INTEGER", "REAL", "NUMBER", "BOOLEAN", "LOGICAL", "STRING", "BINARY", "ARRAY", "LIST", "BAG",
     "SET",
 ];
@@ -122,8 +123,8 @@ impl Resolver<'_> {
 
     fn named_type(&self, name: &str, span: Span, what: &str) -> Result<Named, Diagnostic> {
         let found = self.dictionary.symbol(name).and_then(|name| {
-            let hosted = || self.dictionary.lookup_hosted(name)?.named();
-            self.item(name).and_then(Item::named).or_else(hosted)
+            let governing = || self.dictionary.lookup_governing(name)?.named();
+            self.item(name).and_then(Item::named).or_else(governing)
         });
         found.ok_or_else(|| {
             let mut candidates = self.item_names(|item| item.named().is_some());
@@ -167,6 +168,7 @@ impl Resolver<'_> {
             let message = format!("`{owner}` has no attribute `{attribute}`");
             self.mistake(span, message)
                 .suggest(attribute, dictionary.attribute_names(entity))
+                .no_such_attribute()
         })?]
         .root];
         if !matches!(root.kind, AttributeKind::Explicit { .. }) {

@@ -107,7 +107,7 @@ impl Generator<'_> {
                     let to = self.temporary();
                     self.emit(I::Builtin {
                         function: Builtin::NamesBeside,
-                        hosted: false,
+                        is_governing: false,
                         to,
                         first,
                         second,
@@ -128,7 +128,10 @@ impl Generator<'_> {
                 to,
                 value: self.operand(args[0]),
             },
-            Op::Builtin { function, hosted } => return self.builtin(function, hosted, args, to),
+            Op::Builtin {
+                function,
+                is_governing,
+            } => return self.builtin(function, is_governing, args, to),
             Op::Construct(ref constructor) => I::Construct {
                 to,
                 first: self.in_sequence(args),
@@ -344,7 +347,7 @@ impl Generator<'_> {
             .extend((result != to).then_some(I::Move { to, from: result }));
     }
 
-    fn builtin(&mut self, function: Builtin, hosted: bool, args: &[Id], to: Reg) {
+    fn builtin(&mut self, function: Builtin, is_governing: bool, args: &[Id], to: Reg) {
         if let (Builtin::SizeOf, &Op::Select { member, limit }) =
             (function, &self.graph[args[0]].op)
         {
@@ -364,7 +367,7 @@ impl Generator<'_> {
             Builtin::HiIndex => I::HiIndex { to, value: first },
             _ => I::Builtin {
                 function,
-                hosted,
+                is_governing,
                 to,
                 first,
                 second,
@@ -376,7 +379,7 @@ impl Generator<'_> {
         let names = types
             .names
             .iter()
-            .map(|text| TypeName::new(self.dictionary, text, types.hosted));
+            .map(|text| TypeName::new(self.dictionary, text, types.is_governing));
         let names = names.collect();
         push(&mut self.code.type_tests, names)
     }

@@ -14,7 +14,7 @@ use super::{Loaded, Machine};
 use crate::population::Form;
 use crate::program::{Class, Unit};
 use crate::value::Members;
-use crate::{Built, Fault, Layout, Standing, Value};
+use crate::{Built, Fault, Layout, Readability, Value};
 
 /// How instances of one form give one attribute.
 #[derive(Clone, Copy, Debug)]
@@ -51,7 +51,7 @@ pub(super) struct Combination {
 
 impl<'p> Machine<'p> {
     #[inline]
-    pub(crate) fn form_of(&self, value: &Value) -> Option<u32> {
+    pub fn form_of(&self, value: &Value) -> Option<u32> {
         match value {
             Value::Instance(instance) => Some(self.population.form_index(*instance)),
             Value::Built(built) => Some(built.form),
@@ -60,7 +60,7 @@ impl<'p> Machine<'p> {
     }
 
     #[inline]
-    pub(crate) fn form(&self, form: u32) -> &Form {
+    pub fn form(&self, form: u32) -> &Form {
         let forms = &self.population.forms;
         forms
             .get(form as usize)
@@ -81,7 +81,7 @@ impl<'p> Machine<'p> {
                 let positions = (0..layout.slots.len() as u32).map(Some).collect();
                 self.built_forms.push(Form {
                     positions,
-                    ..Form::blank(Standing::Known, layout)
+                    ..Form::blank(Readability::Known, layout)
                 });
                 (self.population.forms.len() + self.built_forms.len() - 1) as u32
             })
@@ -120,7 +120,7 @@ impl<'p> Machine<'p> {
             .attribute(dictionary, site.key)
             .filter(|_| in_group)
         else {
-            let in_unknown_part = form.standing == Standing::PartlyKnown
+            let in_unknown_part = form.readability == Readability::PartlyKnown
                 && (in_group
                     || site
                         .group
@@ -196,8 +196,11 @@ impl<'p> Machine<'p> {
     /// An attribute of an instance that is not understood, or whose parameters are reported as unreadable.
     #[cold]
     fn hidden(&mut self, owner: &Value) -> Value {
-        let standing = self.form_of(owner).map(|form| self.form(form).standing);
-        self.doubt.refused |= matches!(standing, Some(Standing::Unreadable | Standing::Lost));
+        let readability = self.form_of(owner).map(|form| self.form(form).readability);
+        self.doubt.refused |= matches!(
+            readability,
+            Some(Readability::Unreadable | Readability::Lost)
+        );
         self.unknowable()
     }
 
@@ -216,7 +219,7 @@ impl<'p> Machine<'p> {
             Param::Constant(name)
                 if let Some(mut value) = self.file_constant(&self.model.name(name)).cloned()
                     && !value.is_unset()
-                    && self.adopt(&mut value, ty, false).is_ok() =>
+                    && self.coerce(&mut value, ty, false).is_ok() =>
             {
                 match self.program.facts(ty) {
                     facts if facts.class == Class::Select => value.set_tag(value.tag().selected()),
@@ -232,7 +235,7 @@ impl<'p> Machine<'p> {
     #[inline(always)]
     fn parameter(&mut self, owner: &Value, position: u32, ty: TypeId) -> Value {
         match *owner {
-            Value::Instance(instance) if !self.population.is_spoiled(instance, position) => {
+            Value::Instance(instance) if !self.population.is_invalid(instance, position) => {
                 let cell = self.model.params(instance)[position as usize];
                 match self.population.read(cell, ty) {
                     Some(value) => value,
@@ -296,9 +299,13 @@ impl<'p> Machine<'p> {
         })
     }
 
-    /// An explicit attribute that is refused, if it has its type and breaks only a width, a bound or
-    /// a demand for uniqueness.
-    pub fn attribute_past_its_limits(&mut self, instance: u32, key: AttributeKey) -> Option<Value> {
+    /// An explicit attribute that is invalid, as it is written, if `is_readable` allows that for its position.
+    pub fn invalid_attribute(
+        &mut self,
+        instance: u32,
+        key: AttributeKey,
+        is_readable: impl FnOnce(&mut Self, u32) -> bool,
+    ) -> Option<Value> {
         let site = AttributeSite {
             key,
             group: None,
@@ -310,9 +317,8 @@ impl<'p> Machine<'p> {
             return None;
         };
         let cell = self.model.params(instance)[position as usize];
-        (self.population.is_spoiled(instance, position)
-            && crate::check::is_readable(self, instance, position))
-        .then(|| self.population.read(cell, ty))?
+        (self.population.is_invalid(instance, position) && is_readable(self, position))
+            .then(|| self.population.read(cell, ty))?
     }
 
     fn inverse(&mut self, owner: &Value, attribute: AttributeId) -> Result<Value, Fault> {
@@ -390,7 +396,7 @@ impl<'p> Machine<'p> {
         let mut values = self.unset_slots(blueprint.form);
         for (argument, &(slot, ty)) in arguments.iter_mut().zip(&blueprint.slots) {
             values[slot] = std::mem::take(argument);
-            self.adopt(&mut values[slot], ty, false)?;
+            self.coerce(&mut values[slot], ty, false)?;
         }
         self.build(blueprint.form, values)
     }
@@ -471,7 +477,7 @@ impl<'p> Machine<'p> {
         let Access::Parameter { position, ty } = self.access_at(built.form, loaded, site) else {
             return Err(Fault::NoSuchPart);
         };
-        self.adopt(&mut new, ty, false)?;
+        self.coerce(&mut new, ty, false)?;
         let built = Rc::make_mut(built);
         built.depth = built.depth.max(new.contents().depth);
         self.check_nesting(built.depth)?;

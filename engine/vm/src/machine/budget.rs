@@ -13,7 +13,7 @@ const SLICE: u64 = 1 << 16;
 /// No step allocates more than about this.
 const BYTES_PER_STEP: u64 = 128;
 
-pub(crate) struct Budget {
+pub struct Budget {
     pub allowed: u64,
     pub steps: u64,
     /// The steps that remembered results have saved, as if none were remembered inside them either.

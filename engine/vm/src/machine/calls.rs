@@ -1,14 +1,12 @@
 //! Frames. They lie on the machine's own stack, so EXPRESS recursion never uses Rust's.
 
 use std::rc::Rc;
-use std::time::Instant;
 
 use exvm_ir::{KeyBy, Memo};
 
 use super::memo::{Key, Receipt};
 use super::run::Exit;
 use super::{Loaded, Machine};
-
 use crate::doubt::Doubt;
 use crate::{Fault, Value};
 
@@ -69,9 +67,9 @@ impl Machine<'_> {
         for (register, argument) in stack.iter_mut().zip(arguments).take(code.code.parameters) {
             register.set(argument.clone());
         }
-        let started = self.settings.profile.then(|| {
-            self.clock = Instant::now();
-            (self.clock, code.clone(), code.time.get())
+        let started = self.settings.clock.map(|clock| {
+            self.last_reading = clock();
+            (clock, self.last_reading, code.clone(), code.time.get())
         });
         let result = self.drive(code, &mut stack, observer);
         if result.is_err() {
@@ -83,9 +81,9 @@ impl Machine<'_> {
         self.stack = stack;
         self.was_near_limit |=
             self.is_near_limit() || result.as_ref().is_err_and(Fault::is_runaway);
-        if let Some((started, code, before)) = started {
+        if let Some((clock, started, code, before)) = started {
             code.calls.set(code.calls.get() + 1);
-            code.time.set(before + started.elapsed());
+            code.time.set(before + (clock() - started));
         }
         result
     }
@@ -100,10 +98,10 @@ impl Machine<'_> {
         // The outermost frame is pushed only if it calls something: most rules do not.
         loop {
             let exit = self.run(&code, stack, base, resume, observer);
-            if self.settings.profile {
-                let now = Instant::now();
+            if let Some(clock) = self.settings.clock {
+                let now = clock();
                 code.time
-                    .set(code.time.get() + (now - std::mem::replace(&mut self.clock, now)));
+                    .set(code.time.get() + (now - std::mem::replace(&mut self.last_reading, now)));
             }
             let exit = match exit {
                 Ok(exit) => exit,
@@ -173,7 +171,7 @@ impl Machine<'_> {
             self.check_depth(callee, key)?;
         }
         make_room(callee, base, stack);
-        if self.settings.profile {
+        if self.settings.clock.is_some() {
             callee.calls.set(callee.calls.get() + 1);
         }
         self.frames.push(Frame {

@@ -9,7 +9,7 @@ use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
 use super::Machine;
-use crate::{Fault, Standing, Value};
+use crate::{Fault, Readability, Value};
 
 /// A member that is filed under this matches everything. No value has it as its hash.
 const ALL: i64 = -1;
@@ -162,7 +162,7 @@ impl Machine<'_> {
     /// The form of an instance that is fully understood.
     fn known_form(&self, member: &Value) -> Option<usize> {
         self.form_of(member)
-            .filter(|&form| self.form(form).standing == Standing::Known)
+            .filter(|&form| self.form(form).readability == Readability::Known)
             .map(|form| form as usize)
     }
 

@@ -33,12 +33,16 @@ use crate::{Aggregate, Fault, Layout, Limits, Population, Program, Tag, Value};
 
 pub use self::probe::Probe;
 
+/// The time since some fixed moment.
+pub type Clock = fn() -> Duration;
+
 #[derive(Clone, Debug)]
 pub struct Settings {
     /// If this is false, the machine runs the plain reference code.
     pub optimize: bool,
     pub limits: Limits,
-    pub profile: bool,
+    /// With a clock, the machine keeps a profile.
+    pub clock: Option<Clock>,
     /// Setting it ends every evaluation with [`Fault::Cancelled`].
     pub cancel: Arc<AtomicBool>,
 }
@@ -48,7 +52,7 @@ impl Default for Settings {
         Self {
             optimize: true,
             limits: Limits::default(),
-            profile: false,
+            clock: None,
             cancel: Arc::default(),
         }
     }
@@ -66,7 +70,7 @@ pub struct Timing {
 }
 
 /// Code, with the values and caches that one machine keeps for it.
-pub(crate) struct Loaded {
+pub struct Loaded {
     code: Arc<Code>,
     unit: Option<Unit>,
     /// Where the helpers of its module start, among those of the machine.
@@ -84,14 +88,14 @@ pub(crate) struct Loaded {
 }
 
 pub struct Machine<'p> {
-    pub(crate) population: &'p Population,
-    pub(crate) program: &'p Program,
-    pub(crate) dictionary: &'p Dictionary,
-    pub(crate) model: &'p Model,
-    pub(crate) settings: &'p Settings,
-    pub(crate) budget: budget::Budget,
-    pub(crate) doubt: Doubt,
-    pub(crate) reads: crate::check::Reads,
+    pub population: &'p Population,
+    pub program: &'p Program,
+    pub dictionary: &'p Dictionary,
+    pub model: &'p Model,
+    pub settings: &'p Settings,
+    pub budget: budget::Budget,
+    pub doubt: Doubt,
+
     was_near_limit: bool,
     /// The values of the constants that the file names, by `#NAME` or `@NAME`.
     file_constants: FxHashMap<&'p str, Value>,
@@ -130,7 +134,8 @@ pub struct Machine<'p> {
 
     /// The next [`Text::serial`].
     serials: Cell<u32>,
-    clock: std::time::Instant,
+    /// When the code that is running took over, in a profile.
+    last_reading: Duration,
 }
 
 impl<'p> Machine<'p> {
@@ -145,7 +150,7 @@ impl<'p> Machine<'p> {
             settings,
             budget: budget::Budget::new(settings.limits.steps_for(population.model().len())),
             doubt: Doubt::default(),
-            reads: FxHashMap::default(),
+
             was_near_limit: false,
             file_constants: FxHashMap::default(),
             bad_values: FxHashMap::default(),
@@ -174,7 +179,7 @@ impl<'p> Machine<'p> {
             empty_of_kind: [Array, List, Bag, Set, Any].map(|kind| Rc::new(Aggregate::new(kind))),
 
             serials: Cell::new(0),
-            clock: std::time::Instant::now(),
+            last_reading: Duration::ZERO,
         };
         for (name, constant) in population.constants() {
             let value = machine.call(constant, &[]).unwrap_or_default();
@@ -184,7 +189,7 @@ impl<'p> Machine<'p> {
     }
 
     /// The value of `#NAME` or `@NAME`, if the schema has that constant.
-    pub(crate) fn file_constant(&self, name: &str) -> Option<&Value> {
+    pub fn file_constant(&self, name: &str) -> Option<&Value> {
         self.file_constants.get(name)
     }
 
@@ -216,7 +221,7 @@ impl<'p> Machine<'p> {
         results
     }
 
-    pub(crate) fn compile(&mut self, routine: &Routine) -> Rc<Loaded> {
+    pub fn compile(&mut self, routine: &Routine) -> Rc<Loaded> {
         self.compile_module(Module::of_routine(self.dictionary, routine, false), routine)
     }
 
@@ -224,7 +229,7 @@ impl<'p> Machine<'p> {
         self.prepare(&self.program.compile(plain, routine, self.optimize), None)
     }
 
-    pub(crate) fn call_compiled(
+    pub fn call_compiled(
         &mut self,
         code: &Rc<Loaded>,
         arguments: &[Value],
@@ -242,7 +247,7 @@ impl<'p> Machine<'p> {
         self.doubt.refused
     }
 
-    /// What this machine ran, if [`Settings::profile`] is set.
+    /// What this machine ran, if [`Settings::clock`] is set.
     pub fn timings(&self) -> Vec<Timing> {
         let ran = self
             .loaded
@@ -324,7 +329,7 @@ impl<'p> Machine<'p> {
     }
 
     #[inline]
-    pub(crate) fn empty(&self, kind: AggregateKind) -> Value {
+    pub fn empty(&self, kind: AggregateKind) -> Value {
         Value::Aggregate(self.empty_of_kind[kind as usize].clone(), Tag::NONE)
     }
 

@@ -6,18 +6,18 @@ use exvm_schema::{AggregateKind, Attribute, EntityId, Named, Naming, Role};
 use smallvec::SmallVec;
 
 use super::Machine;
-use crate::{Aggregate, Fault, Standing, Value};
+use crate::{Aggregate, Fault, Readability, Value};
 
 /// With more users than this, an instance's answers are remembered.
 const HUB: usize = 24;
 
 impl Machine<'_> {
-    pub(crate) fn role(&mut self, role: &str, hosted: bool) -> RoleFilter {
+    pub(crate) fn role(&mut self, role: &str, is_governing: bool) -> RoleFilter {
         let dictionary = self.dictionary;
         *self
             .roles
-            .entry((role.into(), hosted))
-            .or_insert_with(|| RoleFilter::named(dictionary, role, hosted))
+            .entry((role.into(), is_governing))
+            .or_insert_with(|| RoleFilter::named(dictionary, role, is_governing))
     }
 
     /// Whether something that could not be read may refer to the instance.
@@ -29,12 +29,7 @@ impl Machine<'_> {
 
     /// Visits each reference to `instance` in the role, in file order.
     #[inline]
-    pub(crate) fn each_user(
-        &mut self,
-        instance: u32,
-        filter: RoleFilter,
-        mut visit: impl FnMut(u32),
-    ) {
+    pub fn each_user(&mut self, instance: u32, filter: RoleFilter, mut visit: impl FnMut(u32)) {
         self.doubt.unknown |= self.may_have_lost_users(instance);
         let users = self.model.users(instance);
         match filter {
@@ -43,7 +38,7 @@ impl Machine<'_> {
                 self.doubt.unknown |= self.population.partial
                     && users
                         .iter()
-                        .any(|used| self.population.standing(used.user) != Standing::Known);
+                        .any(|used| self.population.readability(used.user) != Readability::Known);
             }
             RoleFilter::Every => users.iter().for_each(|used| visit(used.user)),
             RoleFilter::Only(role) => {
@@ -56,9 +51,9 @@ impl Machine<'_> {
                         .flatten();
                     if attribute == Some(role.attribute) && form.layout.has(role.entity) {
                         visit(used.user);
-                    } else if form.standing != Standing::Known {
-                        let is_unreadable =
-                            form.standing == Standing::Unreadable && form.layout.has(role.entity);
+                    } else if form.readability != Readability::Known {
+                        let is_unreadable = form.readability == Readability::Unreadable
+                            && form.layout.has(role.entity);
                         self.doubt.unknown |=
                             is_unreadable || form.may_hide(self.dictionary, role.entity);
                     }
@@ -115,10 +110,12 @@ impl Machine<'_> {
         let population = self.population;
         // A user that cannot be read casts a doubt, which only asking each instance reveals.
         if population.has_gaps
-            || population
-                .forms
-                .iter()
-                .any(|form| matches!(form.standing, Standing::Unreadable | Standing::PartlyKnown))
+            || population.forms.iter().any(|form| {
+                matches!(
+                    form.readability,
+                    Readability::Unreadable | Readability::PartlyKnown
+                )
+            })
         {
             return Ok(self.extent(entity));
         }
@@ -152,7 +149,7 @@ impl Machine<'_> {
         ))
     }
 
-    pub(crate) fn roles_of(&mut self, value: &Value, hosted: bool) -> Result<Value, Fault> {
+    pub(crate) fn roles_of(&mut self, value: &Value, is_governing: bool) -> Result<Value, Fault> {
         let &Value::Instance(instance) = value else {
             return Ok(self.empty(AggregateKind::Set));
         };
@@ -172,7 +169,7 @@ impl Machine<'_> {
             let Attribute { entity, origin, .. } = dictionary[attribute];
             let name = dictionary.name(origin.name).to_ascii_uppercase();
             let entities = dictionary
-                .qualified_names(Named::Entity(entity), hosted)
+                .qualified_names(Named::Entity(entity), is_governing)
                 .into_iter();
             entities.map(move |entity| Value::name(format!("{entity}.{name}"), Naming::RolesOf))
         });

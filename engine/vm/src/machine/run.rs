@@ -157,14 +157,14 @@ impl Machine<'_> {
                 }
                 I::Builtin {
                     function,
-                    hosted,
+                    is_governing,
                     to,
                     first,
                     second,
                 } => {
                     put!(
                         to,
-                        self.builtin(function, get!(first), get!(second), hosted)?
+                        self.builtin(function, get!(first), get!(second), is_governing)?
                     );
                 }
                 I::SizeOf { to, value } => {
@@ -257,7 +257,7 @@ impl Machine<'_> {
                     is_parameter,
                     value,
                     ty,
-                } => self.adopt(&mut reg!(value), ty, is_parameter)?,
+                } => self.coerce(&mut reg!(value), ty, is_parameter)?,
                 I::ToReal { value } => {
                     if let Value::Integer(number, tag) = reg!(value) {
                         put!(value, Value::Real(number as f64, tag));
@@ -265,7 +265,7 @@ impl Machine<'_> {
                 }
                 I::ToInteger { value } => {
                     if let Value::Real(..) = reg!(value) {
-                        self.adopt(&mut reg!(value), TypeId::INTEGER, false)?;
+                        self.coerce(&mut reg!(value), TypeId::INTEGER, false)?;
                     }
                 }
                 I::Rebound {

@@ -4,7 +4,7 @@ use exvm_schema::{AggregateKind, DefinedId, EntityId, Logical, Named, Naming, Ty
 
 use super::Machine;
 use crate::bytecode::TypeName;
-use crate::{Fault, Standing, Value};
+use crate::{Fault, Readability, Value};
 
 /// All that the TYPEOF of a value depends on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -12,7 +12,7 @@ pub(super) struct TypeKey {
     form: Option<u32>,
     defined: Option<DefinedId>,
     simple: &'static [&'static str],
-    hosted: bool,
+    is_governing: bool,
 }
 
 impl Machine<'_> {
@@ -43,13 +43,13 @@ impl Machine<'_> {
     }
 
     /// Whether `name` is in the TYPEOF of the value.
-    pub fn has_type(&mut self, value: &Value, name: &str, hosted: bool) -> bool {
+    pub fn has_type(&mut self, value: &Value, name: &str, is_governing: bool) -> bool {
         self.count_types(
             value,
             &[TypeName::new(
                 self.dictionary,
                 &name.to_ascii_uppercase(),
-                hosted,
+                is_governing,
             )],
         ) > 0
     }
@@ -62,7 +62,7 @@ impl Machine<'_> {
         };
         let has = |name: &&TypeName| name.bits.iter().any(|&bit| form.layout.types.contains(bit));
         let count = names.iter().filter(has).count();
-        if form.standing != Standing::Known {
+        if form.readability != Readability::Known {
             let is_ruled_out = |&bit: &usize| {
                 bit < self.dictionary.entities.len()
                     && !form.may_hide(self.dictionary, EntityId::at(bit))
@@ -70,7 +70,7 @@ impl Machine<'_> {
             let in_doubt =
                 |name: &TypeName| !has(&name) && !name.bits.first().is_some_and(is_ruled_out);
             self.doubt.unknown |=
-                form.standing != Standing::Unreadable && names.iter().any(in_doubt);
+                form.readability != Readability::Unreadable && names.iter().any(in_doubt);
         }
         count
     }
@@ -127,7 +127,7 @@ impl Machine<'_> {
         }
     }
 
-    pub(crate) fn type_of(&mut self, value: &Value, hosted: bool) -> Value {
+    pub(crate) fn type_of(&mut self, value: &Value, is_governing: bool) -> Value {
         if value.is_unset() {
             return self.empty(AggregateKind::Set);
         }
@@ -136,12 +136,12 @@ impl Machine<'_> {
             form,
             defined: value.tag().defined(),
             simple: self.simple_types(value),
-            hosted,
+            is_governing,
         };
         self.doubt.unknown |= form.is_some_and(|form| {
             !matches!(
-                self.form(form).standing,
-                Standing::Known | Standing::Unreadable
+                self.form(form).readability,
+                Readability::Known | Readability::Unreadable
             )
         });
         if let Some(names) = self.type_names.get(&key) {
@@ -163,7 +163,7 @@ impl Machine<'_> {
         );
         let mut names: Vec<String> = types
             .into_iter()
-            .flat_map(|named| dictionary.qualified_names(named, hosted))
+            .flat_map(|named| dictionary.qualified_names(named, is_governing))
             .collect();
         let mut seen = rustc_hash::FxHashSet::default();
         names.retain(|name| seen.insert(name.clone()));

@@ -78,7 +78,7 @@ impl Machine<'_> {
     }
 
     /// `left + right`, where one is an aggregate. If nothing else holds `left`, it grows in place.
-    pub(crate) fn union(&mut self, mut left: Value, right: &Value) -> Result<Value, Fault> {
+    pub fn union(&mut self, mut left: Value, right: &Value) -> Result<Value, Fault> {
         use AggregateKind::*;
         if right.is_unset() {
             return Ok(Value::Unset);
@@ -155,7 +155,7 @@ impl Machine<'_> {
         element: TypeId,
     ) -> Result<(), Fault> {
         if !matches!(member, Value::Instance(_)) {
-            self.adopt(&mut member, element, true)?;
+            self.coerce(&mut member, element, true)?;
         }
         if let Value::Aggregate(shared, _) = target
             && shared.kind == AggregateKind::Set

@@ -14,7 +14,7 @@ impl Machine<'_> {
         function: Builtin,
         first: &Value,
         second: &Value,
-        hosted: bool,
+        is_governing: bool,
     ) -> Result<Value, Fault> {
         use Builtin as B;
         let count =
@@ -78,11 +78,11 @@ impl Machine<'_> {
             B::FullTypeName => self.completed(first, Naming::TypeOf)?,
             B::FullRole => self.completed(first, Naming::UsedIn)?,
             B::NamesBeside => self.completed_beside(first, second)?,
-            B::TypeOf => self.type_of(first, hosted),
-            B::RolesOf => self.roles_of(first, hosted)?,
+            B::TypeOf => self.type_of(first, is_governing),
+            B::RolesOf => self.roles_of(first, is_governing)?,
             B::UsedIn => match second.text() {
                 Some(role) => {
-                    let role = self.role(role, hosted);
+                    let role = self.role(role, is_governing);
                     self.used_in(first, role, AggregateKind::Bag)?
                 }
                 None => self.empty(AggregateKind::Bag),

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::order::order_simple;
 use crate::value::truth;
-use crate::{Aggregate, Fault, Machine, Standing, Value};
+use crate::{Aggregate, Fault, Machine, Readability, Value};
 
 /// One comparison of two values, with all that they contain or refer to.
 struct Comparison {
@@ -48,7 +48,7 @@ fn equal_simple(left: &Value, right: &Value) -> Logical {
 
 impl Machine<'_> {
     #[inline]
-    pub(crate) fn same(&mut self, left: &Value, right: &Value) -> Result<Logical, Fault> {
+    pub fn same(&mut self, left: &Value, right: &Value) -> Result<Logical, Fault> {
         Ok(match (left, right) {
             (Value::Instance(a), Value::Instance(b)) => truth(a == b),
             (Value::Built(a), Value::Built(b)) => truth(Rc::ptr_eq(a, b)),
@@ -143,7 +143,7 @@ impl Machine<'_> {
         if !(a.is_opaque() || b.is_opaque() || Arc::ptr_eq(&layout, &b.layout)) {
             return Logical::False;
         }
-        if a.standing != Standing::Known || b.standing != Standing::Known {
+        if a.readability != Readability::Known || b.readability != Readability::Known {
             self.doubt.unknown = true;
             return Logical::Unknown;
         }
@@ -239,7 +239,7 @@ impl Machine<'_> {
 
     /// Equal for values that are `:=:`, on every thread.
     #[inline]
-    pub(crate) fn identity_hash(&mut self, value: &Value) -> u64 {
+    pub fn identity_hash(&mut self, value: &Value) -> u64 {
         match value {
             Value::Instance(instance) => mix(u64::from(*instance)),
             _ => self.hash_to_depth(value, None),
@@ -267,7 +267,7 @@ impl Machine<'_> {
                     return 0;
                 };
                 let (address, slots) = (Arc::as_ptr(&form.layout) as u64, form.layout.slots.len());
-                self.doubt.unknown |= form.standing != Standing::Known;
+                self.doubt.unknown |= form.readability != Readability::Known;
                 (0..if depth == 0 { 0 } else { slots }).fold(address, |hash, slot| {
                     let attribute = self.slot(value, slot);
                     mix(hash) ^ self.hash_to_depth(&attribute, Some(depth - 1))

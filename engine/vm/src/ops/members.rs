@@ -253,11 +253,7 @@ impl Machine<'_> {
 
     /// Adds a member, unless the aggregate is a SET that has it.
     #[inline]
-    pub(crate) fn add_member(
-        &mut self,
-        aggregate: &mut Aggregate,
-        member: Value,
-    ) -> Result<(), Fault> {
+    pub fn add_member(&mut self, aggregate: &mut Aggregate, member: Value) -> Result<(), Fault> {
         if aggregate.kind == AggregateKind::Set && self.position_in(aggregate, &member)?.is_some() {
             return Ok(());
         }
@@ -304,7 +300,7 @@ impl Machine<'_> {
 
     /// Puts `new` at an index and returns what was there. With `None` the member is only taken out.
     /// One past the end of anything but an ARRAY appends.
-    pub(crate) fn exchange_member(
+    pub fn exchange_member(
         &mut self,
         owner: &mut Value,
         index: Option<i64>,
@@ -332,7 +328,7 @@ impl Machine<'_> {
     }
 
     /// INSERT: the element goes after `position`, so 0 puts it first.
-    pub(crate) fn insert(
+    pub fn insert(
         &mut self,
         list: &mut Value,
         element: Value,

@@ -1,9 +1,9 @@
 //! What the operators and built-in functions mean.
 
-mod adoption;
 mod aggregates;
 mod arithmetic;
 mod builtins;
+mod coercion;
 mod equality;
 mod format;
 mod like;
@@ -17,12 +17,7 @@ use crate::value::{Text, truth};
 use crate::{Fault, Machine, Tag, Value};
 
 impl Machine<'_> {
-    pub(crate) fn binary(
-        &mut self,
-        op: BinaryOp,
-        left: &Value,
-        right: &Value,
-    ) -> Result<Value, Fault> {
+    pub fn binary(&mut self, op: BinaryOp, left: &Value, right: &Value) -> Result<Value, Fault> {
         use BinaryOp::*;
         Ok(Value::logical(match op {
             And => left.truth().min(right.truth()),
