@@ -1,12 +1,10 @@
 //! What the fuzz targets share.
 
-use std::sync::{LazyLock};
+use std::sync::LazyLock;
 
-use exvm_diagnostics::{Source};
+use exvm_diagnostics::Source;
 use exvm_schema::{Dictionary, Pack, Request};
 use rayon::{ThreadPool, ThreadPoolBuilder};
-
-
 
 /// Runs on one thread, with the stack that the engine gives its own.
 pub fn on_engine_thread(work: impl FnOnce() + Send) {
@@ -31,5 +29,6 @@ pub fn link(text: &str) -> Option<Dictionary> {
             ad_hoc: true,
         });
     }
-    let linked = exvm_schema::link(&request, &mut |_: &str, _: &Source| None); linked.errors.is_empty().then_some(linked.dictionary)
+    let linked = exvm_schema::link(&request, &mut |_: &str, _: &Source| None);
+    linked.errors.is_empty().then_some(linked.dictionary)
 }

@@ -2,16 +2,12 @@
 //! or a hang, and optimised code agrees with plain code on each rule that both evaluate.
 #![no_main]
 
-use std::sync::{Arc};
+use std::sync::Arc;
 
 use exvm_check::rules::{Progress, Request, Results, run_rules};
-use exvm_check::{validate};
+use exvm_check::validate;
 use exvm_model::{Model, ReadOptions};
 use exvm_vm::{Binding, Limits, Population, Program, Settings};
-
-
-
-
 
 const HEAD: &str = "ISO-10303-21;HEADER;FILE_DESCRIPTION((''),'2;1');\
     FILE_NAME('','',(''),(''),'','','');FILE_SCHEMA(('S'));ENDSEC;DATA;\n";
@@ -29,7 +25,8 @@ fn run(program: &Arc<Program>, model: &Arc<Model>, optimize: bool) -> Results {
     };
     program.compile_all(optimize);
     let binding = Binding::default();
-    let mut population = Population::bind(program.clone(), model.clone(), &binding); validate(&mut population, &settings, &|_, _, _, _| false);
+    let mut population = Population::bind(program.clone(), model.clone(), &binding);
+    validate(&mut population, &settings, &|_, _, _, _| false);
     let request = Request {
         settings: &settings,
         selected: &vec![true; program.dictionary().rules.len()],

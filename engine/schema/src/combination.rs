@@ -45,7 +45,7 @@ impl SupertypeExpr {
             .collect()
     }
 
-    /// With `whole` unset, more entities may yet be added, so an AND may be incomplete.
+    /// Unless `whole` is true, more entities may yet be added, so an AND may be incomplete.
     fn allows(&self, entities: &[EntityId], whole: bool) -> bool {
         let present = self.among(entities);
         present.is_empty()

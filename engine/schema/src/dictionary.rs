@@ -32,7 +32,7 @@ pub struct Dictionary {
     pub warnings: Vec<Diagnostic>,
     pub(crate) names: StringInterner<StringBackend, FxBuildHasher>,
     pub(crate) remarks: Vec<Vec<TaggedRemark>>,
-    /// Every top-level declaration of the host schemas, by its declared name.
+    /// Every top-level declaration of the governing schema and its imports, by its declared name.
     pub(crate) governing_scope: Scope,
     pub(crate) enumerations_of_item: FxHashMap<Symbol, SmallVec<[DefinedId; 2]>>,
     pub(crate) attributes_named: FxHashMap<Symbol, SmallVec<[AttributeId; 2]>>,

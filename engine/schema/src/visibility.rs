@@ -199,13 +199,13 @@ impl Dictionary {
         .collect()
     }
 
-    /// The schemas whose names code sees in TYPEOF. Laying a pack changes nothing for host code.
+    /// The schemas whose names code sees in TYPEOF. Laying a pack changes nothing for the governing schema's code.
     fn naming_schemas(&self, is_governing: bool) -> impl Iterator<Item = SchemaId> + '_ {
         let all = (0..self.schemas.len()).map(SchemaId::at);
         all.filter(move |&schema| !is_governing || self[schema].purpose == Purpose::Governing)
     }
 
-    /// Every `SCHEMA.NAME` of a type, for code of the governing schema or (`is_governing` unset) for other code.
+    /// Every `SCHEMA.NAME` of a type, as the governing schema's code sees it, or else as a pack's does.
     pub fn qualified_names(&self, named: Named, is_governing: bool) -> Vec<String> {
         let mut names = Vec::new();
         for schema in self.naming_schemas(is_governing) {

@@ -13,7 +13,7 @@ const MAX_STEPS: usize = 1 << 21;
 
 pub(super) struct Event<'p> {
     pub statement: &'p Stmt,
-    /// Unset for an assignment that left a logical, or the size of an aggregate, as it was.
+    /// False for an assignment that left a logical, or the size of an aggregate, as it was.
     pub changed: bool,
 }
 

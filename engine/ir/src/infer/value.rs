@@ -88,7 +88,7 @@ pub enum Member {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Value {
-    /// None, with `absent` unset, in code that is never reached.
+    /// In code that is never reached there are none, and `absent` is false.
     pub shapes: Rc<[Shape]>,
     /// It may be `?`.
     pub absent: bool,
