@@ -96,6 +96,8 @@ def test_a_pickled_schema_needs_no_files(shop_file, schema_file, tmp_path):
 
 def test_ctrl_c_from_a_thread_that_needs_the_gil(shop_file, schema_file):
     model = exvm.Model(shop_file, schema_file, max_steps=2**60)
+    # A job that a shell started in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         model.query("spin")
