@@ -136,6 +136,35 @@ impl Value {
         }
     }
 
+    /// The same, for a value that has just been made field by field: a processor stalls on reading that whole.
+    #[inline(always)]
+    pub(crate) fn set_by_fields(&mut self, new: Value) {
+        match new {
+            Self::Instance(instance) => self.set(Self::Instance(instance)),
+            Self::Integer(number, tag) => self.set(Self::Integer(number, tag)),
+            Self::Real(number, tag) => self.set(Self::Real(number, tag)),
+            Self::Stored(list, ty, tag) => self.set(Self::Stored(list, ty, tag)),
+            Self::Aggregate(aggregate, tag) => self.set(Self::Aggregate(aggregate, tag)),
+            other => self.set(other),
+        }
+    }
+
+    /// Whether it is a SET that adding `other` surely leaves as it is.
+    #[inline(always)]
+    pub(crate) fn is_unchanged_by(&self, other: &Value) -> bool {
+        let (Self::Aggregate(own, Tag::NONE), Self::Aggregate(other, _)) = (self, other) else {
+            return false;
+        };
+        let adds_nothing = || {
+            other.members.is_empty()
+                && match own.members.is_empty() {
+                    true => other.declared == TypeId::GENERIC && own.declared == TypeId::GENERIC,
+                    false => own.contents.depth == 0,
+                }
+        };
+        own.kind == AggregateKind::Set && (Rc::ptr_eq(own, other) || adds_nothing())
+    }
+
     /// Whether it holds a counted reference.
     #[inline(always)]
     pub(crate) fn is_shared(&self) -> bool {

@@ -111,7 +111,7 @@ impl Machine<'_> {
                 }
             };
             match exit {
-                Exit::Return(value) => {
+                Exit::Return(mut value) => {
                     let kept = if code.code.is_procedure {
                         code.code.parameters
                     } else {
@@ -123,8 +123,8 @@ impl Machine<'_> {
                         return Ok(value);
                     };
                     (code, base, resume) = (caller.code.clone(), caller.base, caller.resume);
-                    self.leave(&frame, &value);
-                    stack[frame.result].set(value);
+                    self.leave(&frame, &mut value);
+                    stack[frame.result].set_by_fields(value);
                 }
                 Exit::Call {
                     callee,
@@ -284,7 +284,7 @@ impl Machine<'_> {
         }
         let known = key
             .filter(|_| callee.code.memo != Memo::Never)
-            .and_then(|key| callee.memo.borrow().get(key));
+            .and_then(|key| callee.memo.borrow().get(key).cloned());
         let (value, receipt) = known.ok_or(key)?;
         self.doubt |= receipt.doubt();
         self.budget.steps += 1;
@@ -299,7 +299,7 @@ impl Machine<'_> {
     }
 
     #[inline]
-    fn leave(&mut self, frame: &Frame, value: &Value) {
+    fn leave(&mut self, frame: &Frame, value: &mut Value) {
         let height = self.tallest + 1;
         if self.tested.len() > frame.tested_before {
             let mut lowest = frame.code.lowest_test.borrow_mut();
@@ -318,7 +318,7 @@ impl Machine<'_> {
     }
 
     #[inline]
-    fn remember(&mut self, frame: &Frame, value: &Value, height: u32) {
+    fn remember(&mut self, frame: &Frame, value: &mut Value, height: u32) {
         let Some(key) = frame.key else { return };
         let inherited = if self.budget.inherited == u64::MAX {
             u64::MAX
@@ -342,7 +342,7 @@ impl Machine<'_> {
             };
             frame.code.memo.borrow_mut().insert(
                 key,
-                value.clone(),
+                value,
                 Receipt::new(steps, height, self.doubt),
                 weight,
             );

@@ -13,22 +13,30 @@ pub(super) struct Key(u64, u64);
 
 const ABSENT: u64 = u64::MAX;
 const PAGE: usize = 64;
+const RECENT: usize = 61;
+/// Aggregates up to this size are compared by their members.
+const SMALL: usize = 8;
 /// The table of other keys starts afresh at this weight, as pairs can be far more than instances.
 const MAX_WEIGHT: usize = 1 << 18;
+
+/// An instance, a small plain value or a constant string, as a number that no other has.
+#[inline]
+fn word(value: &Value) -> Option<u64> {
+    match *value {
+        Value::Instance(instance) => Some(u64::from(instance)),
+        Value::Integer(number, Tag::NONE) => {
+            Some(1 << 32 | u64::from(i32::try_from(number).ok()? as u32))
+        }
+        Value::Logical(truth, Tag::NONE) => Some(2 << 32 | truth as u64),
+        Value::Unset => Some(3 << 32),
+        Value::String(ref text, Tag::NONE) => Some(4 << 32 | u64::from(text.serial?)),
+        _ => None,
+    }
+}
 
 impl Key {
     #[inline]
     pub fn of(arguments: &[Value]) -> Option<Self> {
-        let word = |value: &Value| match *value {
-            Value::Instance(instance) => Some(u64::from(instance)),
-            Value::Integer(number, Tag::NONE) => {
-                Some(1 << 32 | u64::from(i32::try_from(number).ok()? as u32))
-            }
-            Value::Logical(truth, Tag::NONE) => Some(2 << 32 | truth as u64),
-            Value::Unset => Some(3 << 32),
-            Value::String(ref text, Tag::NONE) => Some(4 << 32 | u64::from(text.serial?)),
-            _ => None,
-        };
         match arguments {
             [] => Some(Self(ABSENT, ABSENT)),
             [only] => Some(Self(word(only)?, ABSENT)),
@@ -85,7 +93,7 @@ impl Key {
 }
 
 /// What it took to compute a result. Using the result again takes on the doubt, and a debt of the rest.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Receipt {
     /// With nothing remembered. The largest number stands for any that is larger.
     pub steps: u32,
@@ -143,29 +151,89 @@ impl<T: Default> ByInstance<T> {
 
 #[derive(Default)]
 pub(super) struct Table {
-    by_instance: ByInstance<Option<(Value, Receipt)>>,
+    /// A place in `results`, counted from 1. Many instances have the same result, and share a place.
+    by_instance: ByInstance<u32>,
+    results: Vec<(Value, Receipt)>,
+    /// By hash, the latest place of a value, and of a value with its receipt.
+    recent: Option<Box<[[u32; RECENT]; 2]>>,
     others: FxHashMap<Key, (Value, Receipt)>,
     weight: usize,
 }
 
 impl Table {
     #[inline]
-    pub fn get(&self, key: Key) -> Option<(Value, Receipt)> {
+    pub fn get(&self, key: Key) -> Option<&(Value, Receipt)> {
         match key.lone_instance() {
-            Some(instance) => self.by_instance.get(instance)?.clone(),
-            None => self.others.get(&key).cloned(),
+            Some(instance) => self
+                .results
+                .get((*self.by_instance.get(instance)? as usize).wrapping_sub(1)),
+            None => self.others.get(&key),
         }
     }
 
-    /// `weight` says how much it counts towards the size of the table.
-    pub fn insert(&mut self, key: Key, value: Value, receipt: Receipt, weight: usize) {
+    /// `weight` says how much it counts towards the size of the table. `value` may become an equal one that is known.
+    pub fn insert(&mut self, key: Key, value: &mut Value, receipt: Receipt, weight: usize) {
         if let Some(instance) = key.lone_instance() {
-            return *self.by_instance.entry(instance) = Some((value, receipt));
+            return *self.by_instance.entry(instance) = self.place(value, receipt);
         }
         if self.weight >= MAX_WEIGHT {
             (self.others, self.weight) = Default::default();
         }
         self.weight += weight;
-        self.others.insert(key, (value, receipt));
+        self.others.insert(key, (value.clone(), receipt));
     }
+
+    fn place(&mut self, value: &mut Value, receipt: Receipt) -> u32 {
+        if let Some(hash) = quick_hash(value) {
+            let [by_value, by_both] = &mut **self
+                .recent
+                .get_or_insert_with(|| Box::new([[0; RECENT]; 2]));
+            let both =
+                hash.wrapping_add(receipt.steps as usize * 7 + receipt.height_and_doubt as usize);
+            let (by_value, by_both) = (&mut by_value[hash % RECENT], &mut by_both[both % RECENT]);
+            for place in [*by_both, *by_value] {
+                if let Some((known, its_receipt)) =
+                    self.results.get((place as usize).wrapping_sub(1))
+                    && is_interchangeable(known, value)
+                {
+                    value.clone_from(known);
+                    if *its_receipt == receipt {
+                        return place;
+                    }
+                }
+            }
+            let place = self.results.len() as u32 + 1;
+            (*by_value, *by_both) = (place, place);
+        }
+        self.results.push((value.clone(), receipt));
+        self.results.len() as u32
+    }
+}
+
+fn quick_hash(value: &Value) -> Option<usize> {
+    let mix =
+        |hash: usize, member| Some(hash.wrapping_mul(31).wrapping_add(word(member)? as usize));
+    match value {
+        Value::Aggregate(it, _) if it.members().len() > SMALL => Some(Rc::as_ptr(it) as usize),
+        Value::Aggregate(it, _) => it.members().iter().try_fold(0, mix),
+        &Value::Integer(number, _) => Some(number as usize),
+        other => mix(0, other),
+    }
+}
+
+/// Whether no code can tell two values apart. It may miss some that are so.
+fn is_interchangeable(one: &Value, other: &Value) -> bool {
+    one.tag() == other.tag()
+        && match (one, other) {
+            (Value::Aggregate(a, _), Value::Aggregate(b, _)) => {
+                let mut pairs = a.members().iter().zip(b.members());
+                Rc::ptr_eq(a, b)
+                    || ((a.kind, a.low, a.declared, a.members().len())
+                        == (b.kind, b.low, b.declared, b.members().len())
+                        && a.members().len() <= SMALL
+                        && pairs.all(|(a, b)| word(a).is_some() && word(a) == word(b)))
+            }
+            (Value::Integer(a, _), Value::Integer(b, _)) => a == b,
+            _ => word(one).is_some() && word(one) == word(other),
+        }
 }

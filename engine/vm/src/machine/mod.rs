@@ -78,6 +78,8 @@ pub struct Loaded {
     constants: Vec<Value>,
     /// For each attribute site, the form that it last met.
     accesses: Vec<Cell<(u32, attributes::Access)>>,
+    /// For each form of the file and each type test, one more than its result, or 0 if that is not known yet.
+    type_counts: Vec<Cell<u8>>,
     constructs: Vec<OnceCell<attributes::Blueprint>>,
 
     memo: RefCell<memo::Table>,
@@ -317,6 +319,11 @@ impl<'p> Machine<'p> {
             accesses: vec![
                 Cell::new((u32::MAX, attributes::Access::Absent));
                 code.attributes.len()
+            ],
+            type_counts: vec![
+                Cell::new(0);
+                code.type_tests.len()
+                    * self.population.forms.len().min(types::CACHED_FORMS)
             ],
             constructs: vec![OnceCell::new(); code.constructs.len()],
 

@@ -54,6 +54,12 @@ impl Machine<'_> {
                 reg!($register).set(value)
             }};
         }
+        macro_rules! put_any {
+            ($register:expr, $value:expr) => {{
+                let value = $value;
+                reg!($register).set_by_fields(value)
+            }};
+        }
         macro_rules! get {
             ($operand:expr) => {
                 if $operand.0 & Operand::CONSTANT == 0 {
@@ -87,7 +93,7 @@ impl Machine<'_> {
             ($callee:expr, $first:expr, $to:expr, $needs_key:expr) => {{
                 let (callee, first, to) = ($callee, $first, $to.0 as usize);
                 match self.recall(&callee, &stack[base + first..][..callee.code.parameters]) {
-                    Ok(value) => stack[base + to].set(value),
+                    Ok(value) => stack[base + to].set_by_fields(value),
                     Err(None) if $needs_key => return Err(Fault::Assumption),
                     Err(key) => {
                         return Ok(Exit::Call {
@@ -103,11 +109,11 @@ impl Machine<'_> {
         }
 
         loop {
-            let instruction = instructions[next];
+            let instruction = &instructions[next];
             next += 1;
-            match instruction {
-                I::Copy { to, from } => put!(to, get!(from).clone()),
-                I::Move { to, from } => put!(to, take(&mut reg!(from))),
+            match *instruction {
+                I::Copy { to, from } => put_any!(to, get!(from).clone()),
+                I::Move { to, from } => put_any!(to, take(&mut reg!(from))),
                 I::Instance { to, site } => {
                     let id = code.instances[site as usize];
                     put!(
@@ -137,6 +143,7 @@ impl Machine<'_> {
                     left,
                     right,
                 } => put!(to, self.binary(op, get!(left), get!(right))?),
+                I::Append { to, right } if reg!(to).is_unchanged_by(get!(right)) => {}
                 I::Append { to, right } if matches!(reg!(to), Value::Aggregate(..)) => {
                     let left = take(&mut reg!(to));
                     put!(to, self.union(left, get!(right))?);
@@ -191,15 +198,13 @@ impl Machine<'_> {
                 I::CountTypes { to, value, site } => {
                     put!(
                         to,
-                        Value::integer(
-                            self.count_types(get!(value), &code.type_tests[site as usize]) as i64,
-                        )
+                        Value::integer(self.test_types(get!(value), loaded, site as usize) as i64,)
                     );
                 }
 
                 I::Attribute { to, owner, site } => {
                     match self.read_site(get!(owner), loaded, site as usize)? {
-                        Read::Value(value) => put!(to, value),
+                        Read::Value(value) => put_any!(to, value),
                         Read::Call(unit) => {
                             stack[base + code.registers] = get!(owner).clone();
                             call!(self.load(unit), code.registers, to, false);
@@ -208,7 +213,9 @@ impl Machine<'_> {
                 }
                 I::Group { to, owner, entity } => put!(to, self.group(get!(owner), entity)),
                 I::Part { to, owner, entity } => put!(to, self.part(get!(owner), entity)?),
-                I::Index { to, value, index } => put!(to, self.index(get!(value), get!(index))?),
+                I::Index { to, value, index } => {
+                    put_any!(to, self.index(get!(value), get!(index))?)
+                }
                 I::Slice { to, first } => {
                     put!(
                         to,
@@ -347,7 +354,7 @@ impl Machine<'_> {
                     site,
                     target,
                 } => {
-                    let found = self.count_types(get!(value), &code.type_tests[site as usize]) > 0;
+                    let found = self.test_types(get!(value), loaded, site as usize) > 0;
                     jump_if!(found == holds, target);
                 }
                 I::JumpIs {
@@ -397,7 +404,7 @@ impl Machine<'_> {
                 } => {
                     let position = position(&reg!(state.plus(1)));
                     if let Some(member) = self.member(&reg!(state), position) {
-                        put!(variable, member);
+                        put_any!(variable, member);
                         if let Value::Integer(position, _) = &mut reg!(state.plus(1)) {
                             *position += 1;
                         }

@@ -2,9 +2,12 @@
 
 use exvm_schema::{AggregateKind, DefinedId, EntityId, Logical, Named, Naming, Type};
 
-use super::Machine;
+use super::{Loaded, Machine};
 use crate::bytecode::TypeName;
 use crate::{Fault, Readability, Value};
+
+/// Type tests are cached for this many of a file's forms. Real files have a few hundred.
+pub(super) const CACHED_FORMS: usize = 1024;
 
 /// All that the TYPEOF of a value depends on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -54,9 +57,32 @@ impl Machine<'_> {
         ) > 0
     }
 
+    /// The result of the type test at `site`.
+    #[inline(always)]
+    pub(super) fn test_types(&mut self, value: &Value, loaded: &Loaded, site: usize) -> usize {
+        let tests = &loaded.code.type_tests;
+        let &Value::Instance(instance) = value else {
+            return self.count_types(value, &tests[site]);
+        };
+        let cache = loaded
+            .type_counts
+            .get(self.population.form_index(instance) as usize * tests.len() + site);
+        if let Some(count) = cache.and_then(|it| it.get().checked_sub(1)) {
+            return count.into();
+        }
+        let count = self.count_types(value, &tests[site]);
+        // Any other instance casts its doubt each time.
+        if let Some(cache) = cache
+            && self.population.readability(instance) == Readability::Known
+        {
+            cache.set(u8::try_from(count + 1).unwrap_or(0));
+        }
+        count
+    }
+
     /// How many of `names` are in the TYPEOF of the value.
-    #[inline]
-    pub(super) fn count_types(&mut self, value: &Value, names: &[TypeName]) -> usize {
+    #[inline(never)]
+    fn count_types(&mut self, value: &Value, names: &[TypeName]) -> usize {
         let Some(form) = self.form_of(value).map(|form| self.form(form)) else {
             return self.count_value_types(value, names);
         };

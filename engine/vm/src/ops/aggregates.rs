@@ -87,15 +87,13 @@ impl Machine<'_> {
         if !left.is_aggregate() && matches!(self.kind(right), Some(Set | Bag)) {
             return self.union(right.clone(), &left);
         }
+        if left.is_unchanged_by(right) {
+            return Ok(left);
+        }
         // Sharing what does not change lets a whole subtree of a model have one set between them.
         if let (Value::Aggregate(a, Tag::NONE), Value::Aggregate(b, _)) = (&left, right)
             && a.kind == Set
         {
-            if Rc::ptr_eq(a, b)
-                || (b.members().is_empty() && !a.members().is_empty() && a.contents.depth == 0)
-            {
-                return Ok(left);
-            }
             let keeps_members = a.declared == TypeId::GENERIC || !b.contents.mixed;
             if a.members().is_empty()
                 && b.kind == Set
