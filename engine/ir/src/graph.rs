@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use exvm_schema::{Static, VariableId};
 use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
-use smallvec::SmallVec;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::{SmallVec, smallvec};
 
 use crate::{Constant, Conversion, Op};
 
@@ -112,12 +112,18 @@ impl Index<Id> for Graph {
 }
 
 impl Graph {
+    pub(crate) fn with_capacity(nodes: usize) -> Self {
+        Self {
+            nodes: IndexSet::with_capacity_and_hasher(nodes, FxBuildHasher),
+        }
+    }
+
     pub(crate) fn add(&mut self, op: Op, args: &[Id]) -> Id {
         let args = Args::from_slice(args);
         Id(self.nodes.insert_full(Node { op, args }).0 as u32)
     }
 
-    pub(crate) fn ids(&self) -> impl ExactSizeIterator<Item = Id> + use<> {
+    pub fn ids(&self) -> impl ExactSizeIterator<Item = Id> + use<> {
         (0..self.nodes.len() as u32).map(Id)
     }
 
@@ -130,17 +136,24 @@ impl Graph {
 
     /// The nodes under `root` and itself, each once. It goes below those for which `enter` holds.
     pub fn walk(&self, root: Id, mut enter: impl FnMut(Id, &Node) -> bool) {
-        let (mut pending, mut seen) = (vec![root], FxHashSet::default());
+        let mut pending: SmallVec<[Id; 32]> = smallvec![root];
+        // An operand is older than its user, so no id is above the root.
+        let mut seen: SmallVec<[u64; 16]> = smallvec![0; root.index() / 64 + 1];
         while let Some(id) = pending.pop() {
-            if seen.insert(id) && enter(id, &self[id]) {
-                pending.extend(self[id].args.iter().rev());
+            let (word, bit) = (&mut seen[id.index() / 64], 1 << (id.index() % 64));
+            if std::mem::replace(word, *word | bit) & bit == 0 && enter(id, &self[id]) {
+                self[id]
+                    .args
+                    .iter()
+                    .rev()
+                    .for_each(|&arg| pending.push(arg));
             }
         }
     }
 
     /// For each node under `root`, how often it is an operand.
     pub(crate) fn uses(&self, root: Id) -> FxHashMap<Id, u32> {
-        let mut uses = FxHashMap::default();
+        let mut uses = FxHashMap::with_capacity_and_hasher(root.index().min(100), FxBuildHasher);
         self.walk(root, |_, node| {
             node.args
                 .iter()
@@ -164,20 +177,44 @@ impl Graph {
 
     /// Copies the nodes under `root` from another graph.
     pub(crate) fn import(&mut self, source: &Self, root: Id, adjust: impl Fn(&mut Op)) -> Id {
-        let mut ids = Vec::new();
-        source.walk(root, |id, _| {
-            ids.push(id);
-            true
-        });
-        ids.sort_unstable();
-        let mut copies = FxHashMap::default();
-        for id in ids {
-            let args = Args::from_iter(source[id].args.iter().map(|arg| copies[arg]));
+        let mut copies = Replacements::under(source, root);
+        while let Some((id, args)) = copies.next(source) {
             let mut op = source[id].op.clone();
             adjust(&mut op);
-            copies.insert(id, self.add(op, &args));
+            copies.new.push(self.add(op, &args));
         }
-        copies[&root]
+        copies.new[copies.new.len() - 1]
+    }
+}
+
+/// The nodes under a root, operands first, and what the first of them have become.
+pub(crate) struct Replacements {
+    old: SmallVec<[Id; 64]>,
+    pub new: SmallVec<[Id; 64]>,
+}
+
+impl Replacements {
+    pub fn under(graph: &Graph, root: Id) -> Self {
+        let mut old = SmallVec::new();
+        graph.walk(root, |id, _| {
+            old.push(id);
+            true
+        });
+        old.sort_unstable();
+        Self {
+            new: SmallVec::with_capacity(old.len()),
+            old,
+        }
+    }
+
+    /// The first node that has no replacement yet, and those of its operands.
+    pub fn next(&self, graph: &Graph) -> Option<(Id, Args)> {
+        let (done, rest) = self.old.split_at(self.new.len());
+        let &id = rest.first()?;
+        let mut args = graph[id].args.clone();
+        args.iter_mut()
+            .for_each(|arg| *arg = self.new[done.partition_point(|it| it < arg)]);
+        Some((id, args))
     }
 }
 

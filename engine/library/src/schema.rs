@@ -63,7 +63,7 @@ impl LoadedSchema {
             trees,
         } = exvm_schema::link(&request, finder);
         // Freeing a large tree takes a tenth of the time to load it, and nothing waits for that.
-        if request.governing.text.len() > 1 << 20
+        if request.governing.text.len() > 1 << 18
             && request.max_nesting <= exvm_syntax::DEFAULT_MAX_NESTING
         {
             // If no thread starts, the tree is freed here.

@@ -1,5 +1,6 @@
 use std::cell::{Cell, OnceCell};
 use std::hash::BuildHasher;
+use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
 use compact_str::CompactString;
@@ -129,11 +130,17 @@ impl Value {
     /// Assignment, with the common case of nothing to free kept inline.
     #[inline(always)]
     pub(crate) fn set(&mut self, new: Value) {
+        // With nothing to drop on a panic, `new` can stay in the processor's registers.
+        let new = ManuallyDrop::new(new);
         if self.is_shared() {
-            *self = new;
-        } else {
-            std::mem::forget(std::mem::replace(self, new));
+            self.release();
         }
+        std::mem::forget(std::mem::replace(self, ManuallyDrop::into_inner(new)));
+    }
+
+    #[inline(never)]
+    fn release(&mut self) {
+        *self = Self::Unset;
     }
 
     /// The same, for a value that has just been made field by field: a processor stalls on reading that whole.
@@ -145,7 +152,12 @@ impl Value {
             Self::Real(number, tag) => self.set(Self::Real(number, tag)),
             Self::Stored(list, ty, tag) => self.set(Self::Stored(list, ty, tag)),
             Self::Aggregate(aggregate, tag) => self.set(Self::Aggregate(aggregate, tag)),
-            other => self.set(other),
+            Self::Unset => self.set(Self::Unset),
+            Self::Logical(truth, tag) => self.set(Self::Logical(truth, tag)),
+            Self::Item(item, tag) => self.set(Self::Item(item, tag)),
+            Self::String(text, tag) => self.set(Self::String(text, tag)),
+            Self::Binary(bits, tag) => self.set(Self::Binary(bits, tag)),
+            Self::Built(built) => self.set(Self::Built(built)),
         }
     }
 
@@ -438,7 +450,7 @@ impl Aggregate {
 
     /// Builds it in place: this is the commonest aggregate, and moving one is slow.
     #[inline]
-    pub(crate) fn of_instances(kind: AggregateKind, instances: &[u32]) -> Value {
+    pub(crate) fn of_instances(kind: AggregateKind, instances: &[u32]) -> Rc<Self> {
         let mut shared = Rc::new(Self::new(kind));
         if let Some(aggregate) = Rc::get_mut(&mut shared) {
             aggregate.members.reserve_exact(instances.len());
@@ -446,7 +458,7 @@ impl Aggregate {
                 aggregate.members.push(Value::Instance(instance));
             }
         }
-        Value::Aggregate(shared, Tag::NONE)
+        shared
     }
 
     /// Counts a search. Building the index costs about as much as several scans.

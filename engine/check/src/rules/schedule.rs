@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use exvm_schema::{RuleId, RuleKind};
+use exvm_schema::{RoutineId, RuleId, RuleKind};
 use exvm_vm::{Fault, Machine, Population, Timing};
 use rayon::slice::ParallelSliceMut;
 
@@ -20,6 +20,8 @@ const LEAST_STEPS: u64 = 256;
 enum Task {
     Global(RuleId),
     Instances(Range<u32>),
+    /// Work for a thread that would be idle while another checks a small file.
+    Compile(RoutineId),
 }
 
 /// Runs the selected rules. The only error is [`Fault::Cancelled`].
@@ -38,13 +40,23 @@ pub fn run_rules(population: &Population, request: &Request) -> Result<Results, 
     let chunks = chunks(population.model().len());
     let tasks: Vec<Task> = globals
         .chain(chunks.iter().cloned().map(Task::Instances))
+        .chain(
+            plans
+                .by_form
+                .iter()
+                .rev()
+                .flat_map(|plan| &plan.rules)
+                .filter(|_| chunks.len() == 1)
+                .filter_map(|&rule| match dictionary[rule].kind {
+                    RuleKind::Where(routine) => Some(Task::Compile(routine)),
+                    _ => None,
+                }),
+        )
         .collect();
-    let weight = |task: &Task| {
-        if matches!(task, Task::Global(_)) {
-            chunks.len() as u64 / 100 + 1
-        } else {
-            4
-        }
+    let weight = |task: &Task| match task {
+        Task::Global(_) => chunks.len() as u64 / 100 + 1,
+        Task::Instances(_) => 4,
+        Task::Compile(_) => 0,
     };
     request
         .progress
@@ -71,6 +83,7 @@ pub fn run_rules(population: &Population, request: &Request) -> Result<Results, 
                     )
                 });
             }
+            &Task::Compile(routine) => machine.precompile(routine),
             &Task::Global(rule) => {
                 check_global(machine, rule, request, score);
                 runaway[rule.index()]

@@ -51,6 +51,7 @@ impl<'a> Table<'a> {
     pub fn of_module(context: Context<'a>, module: &Module, variables: Vec<Shapes>) -> Self {
         let mut table = Self {
             callees: Some(Vec::new()),
+            nodes: Vec::with_capacity(module.graph.ids().len()),
             ..Self::new(context, variables)
         };
         module

@@ -10,7 +10,7 @@ use exvm_schema::{AggregateKind, Builtin, Logical, Static};
 use rustc_hash::FxHashMap;
 
 use crate::analysis::{Effects, Facts, Kinds, Shape, Shapes, Sort, Table};
-use crate::graph::Args;
+use crate::graph::{Graph, Replacements};
 use crate::{Constant, Context, Exit, Function, Id, KeyBy, Memo, Module, Node, Op, Var};
 
 /// The passes recurse on operands, so deeper code is left as it is written.
@@ -45,12 +45,15 @@ impl Index<Id> for Builder<'_> {
 impl<'a> Builder<'a> {
     /// Starts with the variables and the signature of `plain`.
     pub fn new(context: Context<'a>, plain: &Module, variables: Vec<Shapes>) -> Self {
+        let room = 24 + 3 * plain.graph.ids().len();
         let module = Module {
             variables: plain.variables.clone(),
             functions: plain.functions.clone(),
+            graph: Graph::with_capacity(room),
             ..Module::default()
         };
         let mut table = Table::new(context, variables);
+        table.nodes.reserve(room);
         table.functions.push(Default::default());
         let mut builder = Self {
             context,
@@ -340,19 +343,12 @@ impl<'a> Builder<'a> {
 
     /// Rebuilds `root` from the leaves up. `change` gets each node, and the same with its new operands.
     pub fn rewrite(&mut self, root: Id, change: &mut dyn FnMut(&mut Self, Id, Id) -> Id) -> Id {
-        let mut ids = Vec::new();
-        self.module.graph.walk(root, |id, _| {
-            ids.push(id);
-            true
-        });
-        ids.sort_unstable();
-        let mut done = FxHashMap::default();
-        for old in ids {
-            let args = Args::from_iter(self[old].args.iter().map(|arg| done[arg]));
+        let mut done = Replacements::under(&self.module.graph, root);
+        while let Some((old, args)) = done.next(&self.module.graph) {
             let new = self.remake(old, &args);
-            done.insert(old, change(self, old, new));
+            done.new.push(change(self, old, new));
         }
-        done[&root]
+        done.new[done.new.len() - 1]
     }
 
     /// Puts `new` wherever `root` has the value of `old`.

@@ -82,6 +82,10 @@ impl Census {
 
 fn scope(builder: &mut Builder, root: Id, outer: &Names) -> Id {
     let mut census = Census::default();
+    if builder.facts(root).depth > 4 {
+        census.weights.reserve(28);
+        census.seen.reserve(56);
+    }
     // Statements change variables, so only what one of them evaluates at once can be shared.
     match builder[root].op {
         Op::Block => {}

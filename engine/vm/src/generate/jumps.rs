@@ -1,6 +1,6 @@
 //! Turns labels into positions, and takes out the jumps that lead where the code would go anyway.
 
-use crate::bytecode::{Instruction as I, Label};
+use crate::bytecode::{Instruction as I, Label, Reg};
 
 /// `labels` has the position of each label. The last instruction is a `Return`.
 pub(super) fn resolve(code: &mut Vec<I>, labels: &[u32]) {
@@ -16,8 +16,11 @@ pub(super) fn resolve(code: &mut Vec<I>, labels: &[u32]) {
         {
             *label = destination(code, label.0 as usize);
         }
+        let is_return_of = |register: Reg| matches!(code[position + 1], I::Return { value } if value.0 == register.0);
         code[position] = match instruction {
             I::Jump { target } if let ending @ I::Return { .. } = code[target.0 as usize] => ending,
+            I::Copy { to, from } if is_return_of(to) => I::Return { value: from },
+            I::Move { to, from } if is_return_of(to) => I::Return { value: from.into() },
             _ => instruction,
         };
     }

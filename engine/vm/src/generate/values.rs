@@ -259,7 +259,9 @@ impl Generator<'_> {
             Op::Descend { helper, arguments } => {
                 let additions =
                     Vec::from_iter(args[arguments..].iter().map(|&it| self.operand(it)));
-                let (from, first) = (self.temporary(), self.in_sequence(&args[..arguments]));
+                let is_needed = additions.iter().any(|it| it.0 == to.0);
+                let from = if is_needed { self.temporary() } else { to };
+                let first = self.in_sequence(&args[..arguments]);
                 self.emit(I::CallHelper {
                     needs_key: true,
                     to: from,
@@ -269,7 +271,11 @@ impl Generator<'_> {
                 additions
                     .into_iter()
                     .for_each(|value| self.emit(I::CheckUntested { value, helper }));
-                I::Move { to, from }
+                if is_needed {
+                    I::Move { to, from }
+                } else {
+                    I::Nothing
+                }
             }
             Op::Instances { one } => {
                 let from = self.in_sequence(args);

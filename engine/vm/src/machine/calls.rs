@@ -1,5 +1,6 @@
 //! Frames. They lie on the machine's own stack, so EXPRESS recursion never uses Rust's.
 
+use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
 use exvm_ir::{KeyBy, Memo};
@@ -65,7 +66,7 @@ impl Machine<'_> {
                 .unwrap_or_default(),
         );
         for (register, argument) in stack.iter_mut().zip(arguments).take(code.code.parameters) {
-            register.set(argument.clone());
+            register.set_by_fields(argument.clone());
         }
         let started = self.settings.clock.map(|clock| {
             self.last_reading = clock();
@@ -110,72 +111,72 @@ impl Machine<'_> {
                     continue;
                 }
             };
-            match exit {
-                Exit::Return(mut value) => {
-                    let kept = if code.code.is_procedure {
-                        code.code.parameters
-                    } else {
-                        0
-                    };
-                    clear(&mut stack[base + kept..base + code.code.registers]);
-                    let (Some(frame), Some(caller)) = (self.frames.pop(), self.frames.last())
-                    else {
-                        return Ok(value);
-                    };
-                    (code, base, resume) = (caller.code.clone(), caller.base, caller.resume);
-                    self.leave(&frame, &mut value);
-                    stack[frame.result].set_by_fields(value);
+            let Exit::Return(from) = exit else {
+                if let Some(frame) = self.frames.last() {
+                    (code, base, resume) = (frame.code.clone(), frame.base, 0);
+                    make_room(&code, base, stack);
                 }
-                Exit::Call {
-                    callee,
-                    key,
-                    first,
-                    to,
-                    resume: after,
-                } => {
-                    match self.frames.last_mut() {
-                        Some(caller) => caller.resume = after,
-                        None => self.frames.push(Frame {
-                            code: code.clone(),
-                            resume: after,
-                            base,
-                            result: 0,
-                            key: None,
-                            steps_before: 0,
-                            inherited_before: 0,
-                            tested_before: 0,
-                            caller_doubt: Doubt::default(),
-                            caller_tallest: 0,
-                        }),
-                    }
-                    match self.enter(&callee, key, base + first, base + to, stack) {
-                        Ok(()) => (code, base, resume) = (callee, base + first, 0),
-                        Err(fault) => resume = self.recover(fault, &mut code, &mut base, stack)?,
-                    }
-                }
-            }
+                continue;
+            };
+            let kept = if code.code.is_procedure {
+                code.code.parameters
+            } else {
+                0
+            };
+            let own = base + kept..base + code.code.registers;
+            let [.., caller, frame] = &self.frames[..] else {
+                self.frames.clear();
+                let value = std::mem::take(&mut stack[from]);
+                clear(&mut stack[own]);
+                return Ok(value);
+            };
+            let result = frame.result;
+            (code, base, resume) = (caller.code.clone(), caller.base, caller.resume);
+            self.leave(&mut stack[from]);
+            let value = ManuallyDrop::new(std::mem::take(&mut stack[from]));
+            clear(&mut stack[own]);
+            stack[result].set_by_fields(ManuallyDrop::into_inner(value));
         }
     }
 
-    #[inline]
-    fn enter(
+    /// Notes where the code that is about to call goes on.
+    #[inline(always)]
+    pub(super) fn suspend(&mut self, code: &Rc<Loaded>, base: usize, resume: usize) {
+        match self.frames.last_mut() {
+            Some(caller) => caller.resume = resume,
+            None => self.frames.push(Frame {
+                code: code.clone(),
+                resume,
+                base,
+                result: 0,
+                key: None,
+                steps_before: 0,
+                inherited_before: 0,
+                tested_before: 0,
+                caller_doubt: Doubt::default(),
+                caller_tallest: 0,
+            }),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn enter(
         &mut self,
-        callee: &Rc<Loaded>,
+        callee: Rc<Loaded>,
         key: Option<Key>,
         base: usize,
         result: usize,
-        stack: &mut Vec<Value>,
+        stack: &[Value],
     ) -> Result<(), Fault> {
         self.step(stack)?;
         if self.frames.len() >= SHALLOW.min(self.settings.limits.depth) {
-            self.check_depth(callee, key)?;
+            self.check_depth(&callee, key)?;
         }
-        make_room(callee, base, stack);
         if self.settings.clock.is_some() {
             callee.calls.set(callee.calls.get() + 1);
         }
         self.frames.push(Frame {
-            code: callee.clone(),
+            code: callee,
             resume: 0,
             base,
             result,
@@ -263,29 +264,31 @@ impl Machine<'_> {
         Ok(attempt.handler)
     }
 
-    /// Answers a call from memory if it can. Otherwise it gives the key, if any, to remember it by.
+    /// What a call is remembered by, if it can be.
     #[inline(always)]
-    pub(super) fn recall(
-        &mut self,
-        callee: &Loaded,
-        arguments: &[Value],
-    ) -> Result<Value, Option<Key>> {
-        let mut key = Key::of(arguments);
-        match callee.code.key {
-            KeyBy::Address => key = Key::of_address(&arguments[0]),
-            KeyBy::Contents
-                if key.is_none()
-                    && let Some((of_contents, steps)) = Key::of_contents(arguments) =>
-            {
-                key = Some(of_contents);
+    pub(super) fn key(&mut self, callee: &Loaded, arguments: &[Value]) -> Option<Key> {
+        match (callee.code.key, Key::of(arguments)) {
+            (KeyBy::Address, _) => Key::of_address(&arguments[0]),
+            (KeyBy::Contents, None) => {
+                let (key, steps) = Key::of_contents(arguments)?;
                 self.budget.steps += steps as u64;
+                Some(key)
             }
-            _ => {}
+            (_, key) => key,
         }
-        let known = key
-            .filter(|_| callee.code.memo != Memo::Never)
-            .and_then(|key| callee.memo.borrow().get(key).cloned());
-        let (value, receipt) = known.ok_or(key)?;
+    }
+
+    /// Answers a call from memory if it can, and says whether it has.
+    #[inline(always)]
+    pub(super) fn recall(&mut self, callee: &Loaded, key: Key, result: &mut Value) -> bool {
+        if callee.code.memo == Memo::Never {
+            return false;
+        }
+        let table = callee.memo.borrow();
+        let Some((value, receipt)) = table.get(key) else {
+            return false;
+        };
+        result.set_by_fields(value.clone());
         self.doubt |= receipt.doubt();
         self.budget.steps += 1;
         self.budget.inherit(if receipt.steps == u32::MAX {
@@ -295,15 +298,19 @@ impl Machine<'_> {
         });
         self.last_height = receipt.height();
         self.tallest = self.tallest.max(self.last_height);
-        Ok(value)
+        true
     }
 
-    #[inline]
-    fn leave(&mut self, frame: &Frame, value: &mut Value) {
+    /// Pops the frame of a call that has given `value`.
+    #[inline(always)]
+    fn leave(&mut self, value: &mut Value) {
+        let Some(frame) = self.frames.last() else {
+            return;
+        };
         let height = self.tallest + 1;
         if self.tested.len() > frame.tested_before {
             let mut lowest = frame.code.lowest_test.borrow_mut();
-            for instance in self.tested.drain(frame.tested_before..) {
+            for &instance in &self.tested[frame.tested_before..] {
                 let known = lowest.entry(instance);
                 *known = if *known == 0 {
                     height
@@ -311,14 +318,16 @@ impl Machine<'_> {
                     height.min(*known)
                 };
             }
+            self.tested.truncate(frame.tested_before);
         }
         self.remember(frame, value, height);
         self.doubt |= frame.caller_doubt;
         (self.last_height, self.tallest) = (height, frame.caller_tallest.max(height));
+        self.frames.pop();
     }
 
     #[inline]
-    fn remember(&mut self, frame: &Frame, value: &mut Value, height: u32) {
+    fn remember(&self, frame: &Frame, value: &mut Value, height: u32) {
         let Some(key) = frame.key else { return };
         let inherited = if self.budget.inherited == u64::MAX {
             u64::MAX

@@ -35,7 +35,7 @@ fn word(value: &Value) -> Option<u64> {
 }
 
 impl Key {
-    #[inline]
+    #[inline(always)]
     pub fn of(arguments: &[Value]) -> Option<Self> {
         match arguments {
             [] => Some(Self(ABSENT, ABSENT)),
@@ -161,7 +161,7 @@ pub(super) struct Table {
 }
 
 impl Table {
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: Key) -> Option<&(Value, Receipt)> {
         match key.lone_instance() {
             Some(instance) => self

@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use exvm_ir::{AttributeSite, Constant, Module, RoleFilter};
+use exvm_ir::{AttributeSite, Constant, Module, Op, RoleFilter};
 use exvm_model::{ListId, Model};
 use exvm_schema::{
     AggregateKind, Dictionary, EntityId, Naming, Routine, RoutineId, RoutineKind, TypeId,
@@ -128,11 +128,13 @@ pub struct Machine<'p> {
     roles: FxHashMap<(Box<str>, bool), RoleFilter>,
     completions: FxHashMap<(Box<str>, Naming), Result<Value, Fault>>,
     /// USEDIN and inverses of instances with many users, with their doubts.
-    hubs: FxHashMap<(u32, RoleFilter, AggregateKind), (Value, Doubt)>,
+    hubs: FxHashMap<(u32, RoleFilter, AggregateKind), (Rc<Aggregate>, Doubt)>,
     /// Large aggregates of the file that were searched lately.
     pub(crate) unpacked: FxHashMap<(ListId, TypeId), Rc<Aggregate>>,
     pub(crate) empties: FxHashMap<TypeId, Rc<Aggregate>>,
     empty_of_kind: [Rc<Aggregate>; 5],
+    /// Aggregates of one instance that were made lately, to be shared or used again.
+    singletons: [Option<Rc<Aggregate>>; 32],
 
     /// The next [`Text::serial`].
     serials: Cell<u32>,
@@ -178,6 +180,7 @@ impl<'p> Machine<'p> {
             hubs: FxHashMap::default(),
             unpacked: FxHashMap::default(),
             empties: FxHashMap::default(),
+            singletons: Default::default(),
             empty_of_kind: [Array, List, Bag, Set, Any].map(|kind| Rc::new(Aggregate::new(kind))),
 
             serials: Cell::new(0),
@@ -290,11 +293,41 @@ impl<'p> Machine<'p> {
 
     #[cold]
     fn load_first_time(&mut self, unit: Unit) -> Rc<Loaded> {
-        let loaded = self.prepare(self.program.code(unit, self.optimize), Some(unit));
+        let optimize = self.optimize && !self.is_idle(unit);
+        let loaded = self.prepare(self.program.code(unit, optimize), Some(unit));
         if self.loaded.len() <= unit.0 as usize {
             self.loaded.resize(unit.0 as usize + 1, None);
         }
         self.loaded[unit.0 as usize].insert(loaded).clone()
+    }
+
+    /// Whether it is a global rule about entities that the file lacks. Most are, and optimising them is wasted.
+    fn is_idle(&self, unit: Unit) -> bool {
+        let routine = self.dictionary.routines.get(unit.0 as usize);
+        if routine.is_none_or(|it| it.kind != RoutineKind::Global) {
+            return false;
+        }
+        let graph = &self.program.context().plain(RoutineId(unit.0)).graph;
+        let mut entities = graph
+            .ids()
+            .filter_map(|id| match graph[id].op {
+                Op::Extent(entity) => Some(entity),
+                _ => None,
+            })
+            .peekable();
+        entities.peek().is_some()
+            && entities.all(|entity| {
+                !self
+                    .population
+                    .forms
+                    .iter()
+                    .any(|form| form.layout.has(entity))
+            })
+    }
+
+    /// Compiles a routine ahead of its first call, for every machine of the program.
+    pub fn precompile(&mut self, routine: RoutineId) {
+        self.load(routine.into());
     }
 
     /// Takes in the helpers of a module, and gives its routine.
@@ -338,6 +371,25 @@ impl<'p> Machine<'p> {
     #[inline]
     pub fn empty(&self, kind: AggregateKind) -> Value {
         Value::Aggregate(self.empty_of_kind[kind as usize].clone(), Tag::NONE)
+    }
+
+    /// An aggregate of one instance. Most instances have one user, so this is the commonest of all.
+    #[inline]
+    pub(crate) fn singleton(&mut self, kind: AggregateKind, instance: u32) -> Rc<Aggregate> {
+        let place = &mut self.singletons
+            [(instance as usize * 2 + usize::from(kind == AggregateKind::Set)) % 32];
+        if let Some(known) = place.as_mut().filter(|it| it.kind == kind) {
+            if matches!(*known.members(), [Value::Instance(only)] if only == instance) {
+                return known.clone();
+            }
+            if let Some(unused) = Rc::get_mut(known) {
+                unused.members_mut()[0].set(Value::Instance(instance));
+                return known.clone();
+            }
+        }
+        place
+            .insert(Aggregate::of_instances(kind, &[instance]))
+            .clone()
     }
 
     fn extent(&mut self, entity: EntityId) -> Value {

@@ -1,12 +1,14 @@
 //! USEDIN, ROLESOF and inverse attributes, all from the model's one reverse index.
 
+use std::rc::Rc;
+
 use exvm_ir::RoleFilter;
 use exvm_model::Param;
 use exvm_schema::{AggregateKind, Attribute, EntityId, Named, Naming, Role};
 use smallvec::SmallVec;
 
 use super::Machine;
-use crate::{Aggregate, Fault, Readability, Value};
+use crate::{Aggregate, Fault, Readability, Tag, Value};
 
 /// With more users than this, an instance's answers are remembered.
 const HUB: usize = 24;
@@ -63,20 +65,31 @@ impl Machine<'_> {
     }
 
     /// A BAG with one entry for each reference, or a SET with one for each user.
+    #[inline(always)]
     pub(crate) fn used_in(
         &mut self,
         value: &Value,
         filter: RoleFilter,
         kind: AggregateKind,
     ) -> Result<Value, Fault> {
-        let &Value::Instance(instance) = value else {
-            return Ok(self.empty(kind));
+        let users = match *value {
+            Value::Instance(instance) if self.model.users(instance).len() <= HUB => {
+                self.budget.steps += 1;
+                self.collect_users(instance, filter, kind)
+            }
+            Value::Instance(instance) => self.users_of_hub(instance, filter, kind)?,
+            _ => self.empty_of_kind[kind as usize].clone(),
         };
+        Ok(Value::Aggregate(users, Tag::NONE))
+    }
+
+    fn users_of_hub(
+        &mut self,
+        instance: u32,
+        filter: RoleFilter,
+        kind: AggregateKind,
+    ) -> Result<Rc<Aggregate>, Fault> {
         let count = self.model.users(instance).len();
-        if count <= HUB {
-            self.budget.steps += 1;
-            return Ok(self.collect_users(instance, filter, kind));
-        }
         if let Some(&(ref users, doubt)) = self.hubs.get(&(instance, filter, kind)) {
             self.doubt |= doubt;
             self.budget.inherit(count as u64);
@@ -91,17 +104,22 @@ impl Machine<'_> {
         Ok(users)
     }
 
-    fn collect_users(&mut self, instance: u32, filter: RoleFilter, kind: AggregateKind) -> Value {
+    fn collect_users(
+        &mut self,
+        instance: u32,
+        filter: RoleFilter,
+        kind: AggregateKind,
+    ) -> Rc<Aggregate> {
         let mut users: SmallVec<[u32; HUB]> = SmallVec::new();
         self.each_user(instance, filter, |user| {
             if kind != AggregateKind::Set || users.last() != Some(&user) {
                 users.push(user);
             }
         });
-        if users.is_empty() {
-            self.empty(kind)
-        } else {
-            Aggregate::of_instances(kind, &users)
+        match users[..] {
+            [] => self.empty_of_kind[kind as usize].clone(),
+            [only] => self.singleton(kind, only),
+            _ => Aggregate::of_instances(kind, &users),
         }
     }
 

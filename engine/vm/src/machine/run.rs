@@ -1,6 +1,6 @@
 //! The dispatch loop. It runs one frame until that calls or returns.
 
-use std::mem::take;
+use std::mem::{ManuallyDrop, take};
 use std::rc::Rc;
 
 use exvm_ir::{Kinds, Truths};
@@ -8,28 +8,22 @@ use exvm_schema::{AggregateKind, BinaryOp, Symbol, TypeId};
 
 use super::attributes::Read;
 use super::calls::Observer;
-use super::memo::Key;
 use super::{Loaded, Machine};
-use crate::bytecode::{Collect, Instruction as I, Operand};
+use crate::bytecode::{Collect, Instruction as I, Operand, Reg};
 use crate::{Aggregate, Fault, Tag, Value};
 
 pub(super) enum Exit {
-    Return(Value),
-    /// `first` and `to` are registers of the caller.
-    Call {
-        callee: Rc<Loaded>,
-        key: Option<Key>,
-        first: usize,
-        to: usize,
-        resume: usize,
-    },
+    /// The result is in this place of the stack.
+    Return(usize),
+    /// The callee's frame has been pushed.
+    Call,
 }
 
 impl Machine<'_> {
     #[inline(always)]
     pub(super) fn run(
         &mut self,
-        loaded: &Loaded,
+        loaded: &Rc<Loaded>,
         stack: &mut Vec<Value>,
         base: usize,
         mut next: usize,
@@ -37,7 +31,7 @@ impl Machine<'_> {
     ) -> Result<Exit, Fault> {
         let code = &*loaded.code;
         let (instructions, constants) = (&code.instructions[..], &loaded.constants[..]);
-        // One more register, past the frame, holds the SELF of a DERIVE that it calls.
+        // One more register, past the frame, holds the SELF of a DERIVE that it calls, or a constant result.
         if stack.len() <= base + code.registers {
             stack.resize(base + code.registers + 1, Value::Unset);
         }
@@ -50,14 +44,14 @@ impl Machine<'_> {
         }
         macro_rules! put {
             ($register:expr, $value:expr) => {{
-                let value = $value;
-                reg!($register).set(value)
+                let value = ManuallyDrop::new($value);
+                reg!($register).set(ManuallyDrop::into_inner(value))
             }};
         }
         macro_rules! put_any {
             ($register:expr, $value:expr) => {{
-                let value = $value;
-                reg!($register).set_by_fields(value)
+                let value = ManuallyDrop::new($value);
+                reg!($register).set_by_fields(ManuallyDrop::into_inner(value))
             }};
         }
         macro_rules! get {
@@ -92,19 +86,18 @@ impl Machine<'_> {
         macro_rules! call {
             ($callee:expr, $first:expr, $to:expr, $needs_key:expr) => {{
                 let (callee, first, to) = ($callee, $first, $to.0 as usize);
-                match self.recall(&callee, &stack[base + first..][..callee.code.parameters]) {
-                    Ok(value) => stack[base + to].set_by_fields(value),
-                    Err(None) if $needs_key => return Err(Fault::Assumption),
-                    Err(key) => {
-                        return Ok(Exit::Call {
-                            callee,
-                            key,
-                            first,
-                            to,
-                            resume: next,
-                        });
-                    }
+                let key = self.key(&callee, &stack[base + first..][..callee.code.parameters]);
+                if let Some(key) = key
+                    && self.recall(&callee, key, &mut stack[base + to])
+                {
+                    continue;
                 }
+                if key.is_none() && $needs_key {
+                    return Err(Fault::Assumption);
+                }
+                self.suspend(loaded, base, next);
+                self.enter(callee, key, base + first, base + to, stack)?;
+                return Ok(Exit::Call);
             }};
         }
 
@@ -144,6 +137,11 @@ impl Machine<'_> {
                     right,
                 } => put!(to, self.binary(op, get!(left), get!(right))?),
                 I::Append { to, right } if reg!(to).is_unchanged_by(get!(right)) => {}
+                I::Append { to, right }
+                    if let Some(shared) = self.shared_union(&reg!(to), get!(right)) =>
+                {
+                    put!(to, Value::Aggregate(shared, Tag::NONE))
+                }
                 I::Append { to, right } if matches!(reg!(to), Value::Aggregate(..)) => {
                     let left = take(&mut reg!(to));
                     put!(to, self.union(left, get!(right))?);
@@ -206,7 +204,7 @@ impl Machine<'_> {
                     match self.read_site(get!(owner), loaded, site as usize)? {
                         Read::Value(value) => put_any!(to, value),
                         Read::Call(unit) => {
-                            stack[base + code.registers] = get!(owner).clone();
+                            put_any!(Reg(code.registers as u32), get!(owner).clone());
                             call!(self.load(unit), code.registers, to, false);
                         }
                     }
@@ -486,9 +484,12 @@ impl Machine<'_> {
                 } => call!(self.helper(loaded, helper), first.0 as usize, to, needs_key),
                 I::Nothing => {}
                 I::Return { value } if value.0 & Operand::CONSTANT == 0 => {
-                    return Ok(Exit::Return(take(&mut reg!(value))));
+                    return Ok(Exit::Return(base + value.0 as usize));
                 }
-                I::Return { value } => return Ok(Exit::Return(get!(value).clone())),
+                I::Return { value } => {
+                    put_any!(Reg(code.registers as u32), get!(value).clone());
+                    return Ok(Exit::Return(base + code.registers));
+                }
                 I::Trace { statement } => observer(statement, &stack[base..base + code.variables]),
             }
         }

@@ -69,12 +69,33 @@ impl Machine<'_> {
     }
 
     /// Whether an aggregate of this type behaves as one of no declared type, while it holds instances.
+    #[inline]
     fn is_plain(&self, ty: TypeId) -> bool {
         let aggregate = &self.program.facts(ty).aggregate;
         matches!(
             aggregate.bounds,
             None | Some((Bound::Constant(0), Bound::Open))
         ) && self.program.facts(aggregate.element).class != Class::Aggregate
+    }
+
+    /// What an empty SET becomes with `right`, if no new aggregate is needed for that.
+    /// Sharing lets a whole subtree of a model have one set between them.
+    #[inline(always)]
+    pub(crate) fn shared_union(&mut self, left: &Value, right: &Value) -> Option<Rc<Aggregate>> {
+        use AggregateKind::Set;
+        let (Value::Aggregate(a, Tag::NONE), Value::Aggregate(b, _)) = (left, right) else {
+            return None;
+        };
+        let keeps_members = a.declared == TypeId::GENERIC || !b.contents.mixed;
+        if a.kind != Set || !a.members().is_empty() || !keeps_members || !self.is_plain(a.declared)
+        {
+            return None;
+        }
+        match *b.members() {
+            _ if b.kind == Set && self.is_plain(b.declared) => Some(b.clone()),
+            [Value::Instance(only)] => Some(self.singleton(Set, only)),
+            _ => None,
+        }
     }
 
     /// `left + right`, where one is an aggregate. If nothing else holds `left`, it grows in place.
@@ -90,19 +111,8 @@ impl Machine<'_> {
         if left.is_unchanged_by(right) {
             return Ok(left);
         }
-        // Sharing what does not change lets a whole subtree of a model have one set between them.
-        if let (Value::Aggregate(a, Tag::NONE), Value::Aggregate(b, _)) = (&left, right)
-            && a.kind == Set
-        {
-            let keeps_members = a.declared == TypeId::GENERIC || !b.contents.mixed;
-            if a.members().is_empty()
-                && b.kind == Set
-                && keeps_members
-                && self.is_plain(a.declared)
-                && self.is_plain(b.declared)
-            {
-                return Ok(Value::Aggregate(b.clone(), Tag::NONE));
-            }
+        if let Some(shared) = self.shared_union(&left, right) {
+            return Ok(Value::Aggregate(shared, Tag::NONE));
         }
         let is_member = left.is_aggregate() && self.is_member_for(right, &left);
         // Nothing says how deep an empty aggregate of GENERIC is, so it is the one that collects.
