@@ -67,7 +67,11 @@ impl LoadedSchema {
             && request.max_nesting <= exvm_syntax::DEFAULT_MAX_NESTING
         {
             // If no thread starts, the tree is freed here.
-            let _ = std::thread::Builder::new().spawn(move || drop(trees));
+            let _ = std::thread::Builder::new().spawn(move || {
+                // It would contend for the allocator with a small check, which is over by then.
+                std::thread::sleep(std::time::Duration::from_millis(100));
+                drop(trees)
+            });
         }
         if !errors.is_empty() {
             return Err(express_error(&errors, &dictionary.sources, ""));
