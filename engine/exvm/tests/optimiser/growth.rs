@@ -77,3 +77,37 @@ fn a_recursion_that_meets_the_same_aggregates_by_many_paths_is_not_exponential()
         .unwrap();
     assert_eq!(answer.value, exvm::Value::Integer(1 << 40));
 }
+
+#[test]
+fn every_wording_of_a_search_for_twins_is_linear() {
+    let schema = exvm::Schema::from_text(include_str!("twins.exp")).unwrap();
+    // The first part and the last are twins, and all have one revision.
+    let data: String = (0..=SIZE)
+        .map(|id| format!("#{}=PART('p{}',1);", id + 1, id % SIZE))
+        .collect();
+    let bound = schema
+        .bind(Some(&model(&data)), &options(true, 100 * SIZE))
+        .unwrap();
+    let counted = [
+        "part | (q :<>: p) AND (q.rev = p.rev) AND (q.id = p.id)",
+        "part | (q.id = p.id) AND (q.rev = p.rev) AND (q :<>: p)",
+        "part | (q.rev + 1 > p.rev) AND (q.id = p.id) AND (q :<>: p)",
+        "part | NOT ((q.rev <> p.rev) OR (q.id <> p.id) OR (q :=: p))",
+        "QUERY(r <* part | r.rev = p.rev) | (q.id = p.id) AND (q :<>: p)",
+        "part | are_twins(p, q)",
+        "part - p | (q.rev = p.rev) AND (q.id = p.id)",
+        "part - [p] | q.id = p.id",
+    ]
+    .map(|search| format!("SIZEOF(QUERY(q <* {search})) > 0"));
+    let conditions = counted
+        .iter()
+        .map(String::as_str)
+        .chain(["count_twins(p, part) = 1", "has_twin(p, part)"]);
+    let queries = conditions.map(|it| format!("SIZEOF(QUERY(p <* part | {it}))"));
+    for query in queries.chain(["2 * pairs(part)".into()]) {
+        let answer = bound
+            .query(&query, &[])
+            .unwrap_or_else(|error| panic!("{query}: {error}"));
+        assert_eq!(answer.value, exvm::Value::Integer(2), "{query}");
+    }
+}

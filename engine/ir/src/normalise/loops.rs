@@ -309,7 +309,11 @@ impl Runner<'_, '_> {
         self.is_lenient = true;
         let turn = self.turn(repeat, &start);
         self.is_lenient = false;
-        let turn = turn.filter(|turn| self.builder.shape(turn.first).is(Kinds::INTEGER))?;
+        let turn = turn.filter(|turn| {
+            self.builder
+                .shape(turn.first)
+                .is(Kinds::INTEGER | Kinds::UNSET)
+        })?;
         let mut acts = FALSE;
         for variable in carried
             .iter()

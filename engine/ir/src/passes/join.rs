@@ -30,13 +30,15 @@ pub(super) fn join(builder: &mut Builder, root: Id, declared: usize) -> Id {
                     acts = builder
                         .map_outcomes(acts, &mut |_, it| if it == NEXT { FALSE } else { TRUE });
                 }
-                let Some([is_worth, index, probes]) =
-                    index(builder, [source, acts], member, &[], &loops)
-                else {
-                    return id;
+                let narrowed = |builder: &mut Builder, source: Id| {
+                    let [is_worth, index, probes] =
+                        index(builder, [source, acts], member, &[], &loops)?;
+                    let found = builder.add(Op::Lookup, &[source, index, probes]);
+                    Some(builder.branch(is_worth, found, source))
                 };
-                let found = builder.add(Op::Lookup, &[source, index, probes]);
-                args[0] = builder.branch(is_worth, found, source);
+                args[0] = narrowed(builder, source)
+                    .or_else(|| before_removal(builder, source, narrowed))
+                    .unwrap_or(source);
                 builder.remake(id, &args)
             }
             Op::Sparse {
@@ -68,6 +70,28 @@ pub(super) fn join(builder: &mut Builder, root: Id, declared: usize) -> Id {
             _ => id,
         }
     })
+}
+
+/// A source such as `whole - SELF` is new for each search. Its instances can as well be taken out of
+/// what the index of `whole` gives.
+fn before_removal(
+    builder: &mut Builder,
+    source: Id,
+    narrowed: impl Fn(&mut Builder, Id) -> Option<Id>,
+) -> Option<Id> {
+    let [whole, removed] = builder.operands(source, &Op::Binary(BinaryOp::Subtract))?;
+    let is_flat = |it: Id| {
+        builder.shape(it).is(Kinds::AGGREGATE)
+            && Kinds::INSTANCE.contains(builder.shape(it).members)
+    };
+    let fits = match is_flat(whole) && is_flat(removed) {
+        true => TRUE,
+        false => builder.make(Op::Is(Kinds::INSTANCE), &[removed]),
+    };
+    let found = narrowed(builder, whole)
+        .filter(|_| !builder.has(source, Effects::CONSTRUCTS | Effects::FAULTS))?;
+    let found = builder.branch(fits, found, whole);
+    Some(builder.apply(BinaryOp::Subtract, found, removed))
 }
 
 /// Whether an index pays, the index, and what to look up in it. `changing` differ from turn to turn.
