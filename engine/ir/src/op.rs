@@ -111,8 +111,8 @@ pub enum Op {
     Each(Var),
     /// How a run of statements or additions ends.
     Exit(Exit),
-    /// (source, condition, first, loop): a loop over the positions of `source` from `first` on, whose
-    /// turn does nothing unless its member satisfies the condition. `counter` is the position plus `offset`.
+    /// (source, condition, first, loop, last?): a loop over positions of `source`, whose turn does
+    /// nothing unless its member satisfies the condition. `counter` is the position plus `offset`.
     Sparse {
         member: Var,
         counter: Var,
@@ -145,7 +145,7 @@ pub enum Op {
     BuildIndex(Var),
     /// (source, index, hashes): the members that are filed under the hashes.
     Lookup,
-    /// (source, index, hashes, first): as `Lookup`, the positions from `first` on, plus this offset.
+    /// (source, index, hashes, first, last): as `Lookup`, the positions in that range, plus this offset.
     /// It adds the first position and the one after each match, where a loop may stop.
     Positions(i64),
     /// (body, tail, values): a loop that gives the variable each of the values.

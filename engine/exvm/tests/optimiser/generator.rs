@@ -147,6 +147,9 @@ fn templates(kind: char, is_leaf: bool) -> &'static [&'static str] {
             "QUERY(%V <* %S | %!%L)%.",
             "QUERY(%V <* node | %!%M AND %L)%.",
             "QUERY(%V <* node | %!%L AND %M)%.",
+            "QUERY(%V <* node | %!(SIZEOF(USEDIN(%v, 'S.NODE.BELOW')) > 0) AND %L)%.",
+            "QUERY(%V <* node - %N | %!%M)%.",
+            "QUERY(%V <* %S - [x, %N] | %!%M)%.",
         ],
         ('I', true) => &["0", "1", "2", "i", "j", "NVL(%v, ?).n", "NVL(%u, ?).n", "?"],
         ('I', false) => &[
@@ -274,6 +277,8 @@ fn templates(kind: char, is_leaf: bool) -> &'static [&'static str] {
             "%( REPEAT k := SIZEOF(%*) TO 1 BY -1; ALIAS %V FOR %*[k]; %!IF %L THEN %B END_IF;%. END_ALIAS; END_REPEAT; %)",
             "%( REPEAT k := 2 TO SIZEOF(%*) UNTIL i > 1; ALIAS %V FOR %*[k]; %!IF %M THEN i := i + k; END_IF;%. END_ALIAS; END_REPEAT; %)",
             "%( j := 0; REPEAT WHILE j < SIZEOF(%*); j := j + 1; ALIAS %V FOR %*[j]; %!IF %M THEN %B END_IF;%. END_ALIAS; END_REPEAT; %)",
+            "%( REPEAT k := i TO SIZEOF(%*) - 1; ALIAS %V FOR %*[k]; %!IF %M THEN %B END_IF;%. END_ALIAS; END_REPEAT; %)",
+            "%( REPEAT k := 1 TO %I + 9 UNTIL i > 2; ALIAS %V FOR %*[k]; %!IF %M THEN i := i + k; END_IF;%. END_ALIAS; END_REPEAT; %)",
         ],
         ('R', _) => &[
             "IF %T THEN RETURN (TRUE); END_IF; g := %U; REPEAT k := 1 TO SIZEOF(g); IF reaches(g[k], y) THEN RETURN (TRUE); END_IF; END_REPEAT; RETURN (%Z);",

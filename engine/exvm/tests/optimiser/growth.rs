@@ -99,12 +99,13 @@ fn every_wording_of_a_search_for_twins_is_linear() {
         "part - [p] | q.id = p.id",
     ]
     .map(|search| format!("SIZEOF(QUERY(q <* {search})) > 0"));
-    let conditions = counted
-        .iter()
-        .map(String::as_str)
-        .chain(["count_twins(p, part) = 1", "has_twin(p, part)"]);
+    let conditions = counted.iter().map(String::as_str).chain([
+        "count_twins(p, part) = 1",
+        "has_twin(p, part)",
+        "SIZEOF(QUERY(q <* part - p | q.id = p.id)) = 1",
+    ]);
     let queries = conditions.map(|it| format!("SIZEOF(QUERY(p <* part | {it}))"));
-    for query in queries.chain(["2 * pairs(part)".into()]) {
+    for query in queries.chain(["2 * pairs(part)".into(), "2 * earlier_twins(part)".into()]) {
         let answer = bound
             .query(&query, &[])
             .unwrap_or_else(|error| panic!("{query}: {error}"));

@@ -318,6 +318,14 @@ impl Builder<'_> {
                 let (left, right) = (test(self, left), test(self, right));
                 self.branch(left, right, FALSE)
             }
+            (Op::Binary(BinaryOp::Subtract), &[left, right])
+                if is_coarse && !self.must_run(right) =>
+            {
+                let (left, is_unset) =
+                    (test(self, left), self.make(Op::Is(Kinds::UNSET), &[right]));
+                let exists = self.not(is_unset);
+                self.branch(left, exists, FALSE)
+            }
             _ => return None,
         })
     }

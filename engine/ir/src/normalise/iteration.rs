@@ -12,6 +12,8 @@ pub(super) struct Turn {
     pub source: Id,
     /// The position of the first turn.
     pub first: Id,
+    /// The position of the last turn, if that is not the end of the source.
+    pub last: Option<Id>,
     pub member: Var,
     /// The variable that holds the position plus `offset` when a turn starts.
     pub counter: Var,
@@ -53,9 +55,16 @@ impl Runner<'_, '_> {
         let is_reversed = self.builder.as_integer(by).filter(|by| by.abs() == 1)? < 0;
         let (low, high) = if is_reversed { (to, from) } else { (from, to) };
         let builder = &mut *self.builder;
-        let source = builder
+        let Some(source) = builder
             .argument_of(high, Builtin::SizeOf)
-            .or(builder.argument_of(high, Builtin::HiIndex))?;
+            .or(builder.argument_of(high, Builtin::HiIndex))
+        else {
+            let is_possible = self.is_lenient
+                && !is_reversed
+                && builder.shape(high).is(Kinds::INTEGER | Kinds::UNSET);
+            return is_possible
+                .then(|| self.partial_turn(repeat, start, [counter, position], [low, high]))?;
+        };
         let first = match builder.argument_of(low, Builtin::LoIndex) == Some(source) {
             true => builder.integer(1),
             false => low,
@@ -70,6 +79,7 @@ impl Runner<'_, '_> {
             Turn {
                 source,
                 first,
+                last: None,
                 member: position,
                 counter,
                 offset: 0,
@@ -85,6 +95,45 @@ impl Runner<'_, '_> {
             });
         }
         Some(turn)
+    }
+
+    /// A turn of a loop with bounds of its own, over the first aggregate that its counter indexes.
+    fn partial_turn(
+        &mut self,
+        repeat: Id,
+        start: &[Id],
+        [counter, position]: [Var; 2],
+        [first, last]: [Id; 2],
+    ) -> Option<Turn> {
+        let (ending, state) = self.run_body(repeat, start, counter, position, 0)?;
+        let (builder, mut source) = (&*self.builder, None);
+        for &value in state.iter().chain([&ending]) {
+            builder.module.graph.walk(value, |id, _| {
+                if let Some([indexed, index]) = builder.operands(id, &Op::Index)
+                    && builder[index].op == Op::Variable(position)
+                    && builder
+                        .facts(indexed)
+                        .free
+                        .iter()
+                        .all(|it| it.index() < state.len())
+                    && builder.facts(indexed).effects.is_empty()
+                {
+                    source = source.or(Some(indexed));
+                }
+                source.is_none() && builder.mentions(id, position)
+            });
+        }
+        let turn = Turn {
+            source: source?,
+            first,
+            last: Some(last),
+            member: position,
+            counter,
+            offset: 0,
+            ending,
+            state,
+        };
+        Some(self.over_members(turn, start))
     }
 
     fn run_body(
@@ -168,6 +217,7 @@ impl Runner<'_, '_> {
             Turn {
                 source,
                 first,
+                last: None,
                 member: position,
                 counter: index,
                 offset,

@@ -57,8 +57,10 @@ impl Runner<'_, '_> {
                     counter: turn.counter,
                     offset: turn.offset,
                 };
-                self.builder
-                    .add(sparse, &[turn.source, acts, turn.first, repeat])
+                let operands = [turn.source, acts, turn.first, repeat]
+                    .into_iter()
+                    .chain(turn.last);
+                self.builder.add(sparse, &Args::from_iter(operands))
             }
             _ => {
                 let mut args = Args::from_iter(node.args.iter().map(|&it| self.value(it)));

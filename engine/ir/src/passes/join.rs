@@ -6,7 +6,7 @@
 use exvm_schema::BinaryOp;
 
 use super::matches::{Hashes, plan};
-use crate::analysis::{Effects, Kinds};
+use crate::analysis::{Effects, Kinds, Truths};
 use crate::builder::{Builder, FALSE, NEXT, TRUE, UNSET};
 use crate::{Id, KeyBy, Memo, Op, Var};
 
@@ -60,12 +60,33 @@ pub(super) fn join(builder: &mut Builder, root: Id, declared: usize) -> Id {
                 else {
                     return repeat;
                 };
-                let [index, probes] = [index, probes].map(|it| builder.branch(is_worth, it, UNSET));
-                let positions = builder.add(Op::Positions(offset), &[source, index, probes, first]);
-                builder.add(
-                    Op::Visit(counter),
-                    &[builder[repeat].args[0], builder[repeat].args[1], positions],
-                )
+                let size = builder.size(source);
+                let visit = |builder: &mut Builder, [index, probes, last]: [Id; 3]| {
+                    let positions =
+                        builder.add(Op::Positions(offset), &[source, index, probes, first, last]);
+                    builder.add(
+                        Op::Visit(counter),
+                        &[builder[repeat].args[0], builder[repeat].args[1], positions],
+                    )
+                };
+                let Some(&last) = args.get(4) else {
+                    let [index, probes] =
+                        [index, probes].map(|it| builder.branch(is_worth, it, UNSET));
+                    return visit(builder, [index, probes, size]);
+                };
+                // The index knows nothing of positions outside the source.
+                let zero = builder.integer(0);
+                let mut fits = is_worth;
+                for (low, high, truths) in
+                    [(zero, first, Truths::TRUE), (size, last, Truths::FALSE)]
+                {
+                    let is_less = builder.apply(BinaryOp::Less, low, high);
+                    let holds = builder.test(truths, is_less);
+                    fits = builder.branch(fits, holds, FALSE);
+                }
+                let loops = [visit(builder, [index, probes, last]), repeat];
+                let [sparse, whole] = loops.map(|it| builder.add(Op::Block, &[it]));
+                builder.make(Op::If, &[fits, sparse, whole])
             }
             _ => id,
         }

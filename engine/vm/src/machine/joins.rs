@@ -126,12 +126,12 @@ impl Machine<'_> {
         Value::aggregate(kind, members)
     }
 
-    /// `operands` are the source, the index, the hashes and the first position, counted from 1.
+    /// `operands` are the source, the index, the hashes, and the first and last positions, counted from 1.
     pub(super) fn positions(&mut self, operands: &[Value], offset: i64) -> Result<Value, Fault> {
-        let Some((size, first)) = self.size(&operands[0]).zip(operands[3].whole()) else {
+        let Some((first, last)) = operands[3].whole().zip(operands[4].whole()) else {
             return Ok(Value::Unset);
         };
-        let range: Range<i64> = first..size as i64 + 1;
+        let range: Range<i64> = first..last + 1;
         let mut chosen = match self
             .matches(&operands[1], &operands[2])?
             .filter(|_| first >= 1)

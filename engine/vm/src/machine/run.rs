@@ -463,7 +463,7 @@ impl Machine<'_> {
                 }
                 I::Lookup { to, first } => put!(to, self.lookup(&sequence!(first, 3))?),
                 I::Positions { offset, to, first } => {
-                    put!(to, self.positions(&sequence!(first, 4), offset.into())?)
+                    put!(to, self.positions(&sequence!(first, 5), offset.into())?)
                 }
 
                 I::TryStart { handler } => jump_if!(!self.attempt(handler.0 as usize), handler),
