@@ -9,6 +9,7 @@ use crate::support::{Folder, corpus, root};
 
 const PAGES: &[&str] = &[
     "README.md",
+    "docs/architecture.md",
     "docs/cookbook.md",
     "docs/queries.md",
     "docs/rules.md",
