@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use exvm_schema::{BinaryOp, Builtin, Expr, Literal, Logical, Op, StmtKind, UnaryOp, VariableId};
+use exvm_schema::{
+    BinaryOp, Builtin, Expr, Literal, Logical, Op, RoutineKind, StmtKind, UnaryOp, VariableId,
+};
 use exvm_vm::Value;
 
 use super::reason::{Reason, Weight};
@@ -100,6 +102,7 @@ fn is_guard(expr: &Expr) -> bool {
 impl<'p> Tracer<'p> {
     /// Why the routine of a fresh frame does not give TRUE.
     pub fn blame_rule(&mut self, frame: Frame<'p>) -> Vec<Reason<'p>> {
+        self.is_global = self.dictionary[frame.routine].kind == RoutineKind::Global;
         let whole = self.dictionary[frame.routine].final_expression();
         let fallback = whole.map(|expr| Goal::new(frame.clone(), expr, true));
         match (self.result(frame, true), fallback) {
@@ -236,7 +239,8 @@ impl<'p> Tracer<'p> {
         if !self.may_go_on() {
             return None;
         }
-        let (callee, arguments) = self.callee(&goal.frame, goal.expr)?;
+        let frame = self.enter(&goal.frame, goal.expr)?;
+        let arguments = &frame.variables[..self.dictionary[frame.routine].parameters];
         // The machine does not remember such calls, so each level would run all those below it.
         if arguments.len() > 2
             || !arguments
@@ -245,19 +249,6 @@ impl<'p> Tracer<'p> {
         {
             self.depth += 1;
         }
-        let mut trails = Vec::with_capacity(arguments.len());
-        for (expr, argument) in goal.expr.args.iter().zip(&arguments) {
-            let holder = self.holder(&goal.frame, expr);
-            let via = if let Op::Attribute(key) = expr.op {
-                Some(key.name)
-            } else {
-                None
-            };
-            trails.push(self.extend(holder, argument, via));
-        }
-        let mut frame = self.frame(callee, arguments, trails);
-        (frame.home, frame.member) = (frame.home.or(goal.frame.home), goal.frame.member);
-        frame.call = Some(goal.site());
         self.result(frame, goal.wanted)
     }
 
@@ -276,7 +267,10 @@ impl<'p> Tracer<'p> {
                 Some(Goal::new(frame, value, wanted).into())
             }
             StmtKind::Return(_) => {
-                self.branching(&frame, run.turn(step, step, None, wanted)?, None, wanted)
+                let turn = run
+                    .turn(step, step, None, wanted)
+                    .or_else(|| self.avoidance(&frame, step))?;
+                self.branching(&frame, turn, None, wanted)
             }
             _ => self.branching(
                 &frame,
@@ -294,7 +288,9 @@ impl<'p> Tracer<'p> {
             let turn = |until| run.turn(step, until, Some(variable), goal.wanted);
             return self.branching(
                 &goal.frame,
-                turn(step).or_else(|| turn(*now))?,
+                turn(step)
+                    .or_else(|| turn(*now))
+                    .or_else(|| self.avoidance(&goal.frame, step))?,
                 Some(variable),
                 goal.wanted,
             );
@@ -308,6 +304,12 @@ impl<'p> Tracer<'p> {
         let mut frame = self.frame_at(&goal.frame, step)?;
         self.note_branch(&mut frame);
         Some(Goal::new(frame, value, goal.wanted).into())
+    }
+
+    /// The SKIP or the ESCAPE that would have avoided the statement at `step`.
+    fn avoidance(&self, frame: &Frame<'p>, step: usize) -> Option<Turn> {
+        let (run, _) = frame.moment.as_ref().filter(|_| self.has_subject(frame))?;
+        Some(Turn::Missed(vec![run.guard(step)?]))
     }
 
     /// Blames the conditions that led to a constant result.

@@ -126,16 +126,27 @@ impl<'p> Tracer<'p> {
                         .into(),
                 );
             }
-            return self
-                .count(goal, comparison)
-                .or_else(|| Some(self.compare(goal, left, demand, right)?.into()));
+            let plain = match self.count(goal, comparison) {
+                Some(Lead::Found(mut reasons)) if matches!(&reasons[..], [only] if std::ptr::eq(only.test.expr, goal.expr)) => {
+                    reasons.remove(0)
+                }
+                Some(lead) => return Some(lead),
+                None => self.compare(goal, left, demand, right)?,
+            };
+            return Some(self.traced(goal, demand, (left, Some(right)), plain));
         }
         let reason = match (&goal.expr.op, &*goal.expr.args) {
             (
                 &Op::Binary(operator @ (In | Like)) | &Op::BinaryOnNames(operator @ In),
                 [left, right],
             ) => self.compare(goal, left, operator, right),
-            (Op::Builtin(Builtin::Exists), [operand]) => self.existence(goal, operand),
+            (Op::Builtin(Builtin::Exists), [operand]) if goal.wanted => {
+                self.existence(goal, operand)
+            }
+            (Op::Builtin(Builtin::Exists), [operand]) => {
+                let plain = self.existence(goal, operand)?;
+                return Some(self.traced(goal, Equal, (operand, None), plain));
+            }
             (
                 &Op::Interval {
                     low_inclusive,

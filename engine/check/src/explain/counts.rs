@@ -17,7 +17,7 @@ use super::tracer::{Frame, Tracer, Trail};
 use super::values::is_constant;
 
 /// The reasons after these many in one QUERY get no words.
-const MAX_WORDED: usize = 12;
+pub(super) const MAX_WORDED: usize = 12;
 /// How many members that fail a QUERY are looked at, to find the one that came nearest.
 const MAX_CANDIDATES: usize = 3;
 /// Each repeated value takes another run of its routine to find.

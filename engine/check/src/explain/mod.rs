@@ -15,6 +15,7 @@ mod findings;
 mod paths;
 mod reason;
 mod run;
+mod slice;
 mod source;
 mod tracer;
 mod tree;

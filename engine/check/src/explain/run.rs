@@ -1,5 +1,6 @@
 //! The statements that one call of a routine ran, and which of them settled its result.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use exvm_schema::{Expr, Literal, Logical, Op, RoutineId, Stmt, StmtKind, VariableId};
@@ -150,6 +151,57 @@ impl<'p> Run<'p> {
         matches!((self.events.get(step + 1), block.first()), (Some(next), Some(first)) if std::ptr::eq(next.statement, first))
     }
 
+    /// For an IF, whether it took THEN, the block that it took and the one that it did not.
+    fn blocks(&self, step: usize) -> Option<(bool, &'p [Stmt], &'p [Stmt])> {
+        let StmtKind::If {
+            then, otherwise, ..
+        } = &self.events[step].statement.kind
+        else {
+            return None;
+        };
+        Some(
+            match self.entered(step, then) || (then.is_empty() && !self.entered(step, otherwise)) {
+                true => (true, then, otherwise),
+                false => (false, otherwise, then),
+            },
+        )
+    }
+
+    /// The last IF, in the same turn of its loop, that could have avoided the statement at `step`; and
+    /// the value of its condition that would have.
+    pub fn guard(&self, step: usize) -> Option<(usize, bool)> {
+        let target = self.events[step].statement;
+        let is_same_turn = |&at: &usize| {
+            let earlier = self.events[at].statement;
+            earlier.span.start < target.span.start
+                && !(matches!(earlier.kind, StmtKind::Repeat(_)) && encloses(earlier, target))
+        };
+        (0..step).rev().take_while(is_same_turn).find_map(|at| {
+            let (took_then, _, other) = self.blocks(at)?;
+            (encloses(self.events[at].statement, target) || leaves(other))
+                .then_some((at, !took_then))
+        })
+    }
+
+    /// The IFs among `steps` that passed over a change of the variable, in the same form.
+    pub fn omissions(
+        &self,
+        variable: VariableId,
+        steps: Range<usize>,
+    ) -> impl Iterator<Item = (usize, bool)> {
+        let changes = move |block: &[Stmt]| {
+            let mut found = false;
+            Stmt::walk(block, &mut |it| {
+                found |= assignment(it).is_some_and(|(target, _)| target == variable)
+            });
+            found
+        };
+        steps.filter_map(move |at| {
+            let (took_then, taken, other) = self.blocks(at)?;
+            (!changes(taken) && (changes(other) || leaves(taken))).then_some((at, !took_then))
+        })
+    }
+
     /// Why the run came to the statement at `step`, which returns a constant or puts one in
     /// `variable`, and not to one that gives `wanted`. Steps before `until` count.
     pub fn turn(
@@ -190,6 +242,16 @@ impl<'p> Run<'p> {
         missed.reverse();
         (!missed.is_empty()).then_some(Turn::Missed(missed))
     }
+}
+
+/// Whether a block ends its turn, its loop or its routine.
+fn leaves(block: &[Stmt]) -> bool {
+    block.last().is_some_and(|it| {
+        matches!(
+            it.kind,
+            StmtKind::Skip | StmtKind::Escape | StmtKind::Return(_)
+        )
+    })
 }
 
 /// Whether `block` might return `wanted`, or put it in `variable`.

@@ -67,6 +67,8 @@ pub(super) struct Tracer<'p> {
     pub depth: usize,
     /// Only culprits are wanted, since enough causes have been put into words.
     pub quiet: bool,
+    /// The finding is one of a global rule.
+    pub is_global: bool,
     /// A value was computed from data that is not understood.
     pub tainted: bool,
 }
@@ -85,6 +87,7 @@ impl<'p> Tracer<'p> {
             fuel: 0,
             depth: 0,
             quiet: false,
+            is_global: false,
             tainted: false,
         }
     }
@@ -95,6 +98,12 @@ impl<'p> Tracer<'p> {
         self.allowance = (shared / findings_of_rule.max(1)).max(48);
         (self.fuel, self.depth, self.quiet) = (self.allowance, 0, false);
         self.waypoints.clear();
+    }
+
+    /// Whether the instance that the finding is about is settled. Until then nothing is traced: a baseline
+    /// knows a global rule by its culprits, and running it on parts of its extents finds those.
+    pub fn has_subject(&self, frame: &Frame) -> bool {
+        !self.is_global || frame.member.is_some()
     }
 
     /// `None` if it ends in a fault.
@@ -136,6 +145,25 @@ impl<'p> Tracer<'p> {
             member: None,
             branch: None,
         }
+    }
+
+    /// The fresh frame of the function or the DERIVE that gives `call` its value.
+    pub fn enter(&mut self, caller: &Frame<'p>, call: &'p Expr) -> Option<Frame<'p>> {
+        let (callee, arguments) = self.callee(caller, call)?;
+        let mut trails = Vec::with_capacity(arguments.len());
+        for (expr, argument) in call.args.iter().zip(&arguments) {
+            let holder = self.holder(caller, expr);
+            let via = if let Op::Attribute(key) = expr.op {
+                Some(key.name)
+            } else {
+                None
+            };
+            trails.push(self.extend(holder, argument, via));
+        }
+        let mut frame = self.frame(callee, arguments, trails);
+        (frame.home, frame.member) = (frame.home.or(caller.home), caller.member);
+        frame.call = Some(caller.site(call));
+        Some(frame)
     }
 
     /// The frame in which a QUERY tests `member`, which it has from the instance at `source`.

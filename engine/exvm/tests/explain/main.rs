@@ -6,6 +6,7 @@ mod causes;
 mod find;
 mod scale;
 mod tree;
+mod wordings;
 
 use exvm::{Cause, Finding, Model, Report, Schema};
 
