@@ -80,12 +80,20 @@ impl Evaluator<'_, '_> {
         self.work > 0
     }
 
-    fn call(&mut self, routine: RoutineId, mut state: State) -> Known {
+    fn call(&mut self, routine: RoutineId, arguments: State) -> Known {
+        self.inside(routine, arguments, Self::result)
+            .unwrap_or(Known::Anything)
+    }
+
+    /// Lets `run` evaluate the body of a routine, unless too many calls have been looked into.
+    fn inside<T>(
+        &mut self,
+        routine: RoutineId,
+        mut state: State,
+        run: impl FnOnce(&mut Self, Id, State) -> T,
+    ) -> Option<T> {
         if self.depth >= SHALLOW_CALLS {
-            let Some(left) = self.deep_calls.checked_sub(1) else {
-                return Known::Anything;
-            };
-            self.deep_calls = left;
+            self.deep_calls = self.deep_calls.checked_sub(1)?;
         }
         let module = self.machine.program.context().plain(routine);
         let function = &module.functions[0];
@@ -96,9 +104,9 @@ impl Evaluator<'_, '_> {
         }
         let caller = (self.routine, self.graph, self.depth);
         (self.routine, self.graph, self.depth) = (routine, &module.graph, self.depth + 1);
-        let result = self.result(function.body, state);
+        let result = run(self, function.body, state);
         (self.routine, self.graph, self.depth) = caller;
-        result
+        Some(result)
     }
 
     /// The values of the variables for the machine, if all that the node reads are sure.

@@ -3,7 +3,7 @@
 //! States stay apart while their logical variables differ, so a flag keeps its tie to the rest.
 
 use exvm_ir::{Id, Op, Truths, Update, Var};
-use exvm_schema::BinaryOp;
+use exvm_schema::{BinaryOp, RoutineKind};
 use exvm_vm::Value;
 
 use super::known::Known;
@@ -17,6 +17,8 @@ const MAX_ROUNDS: usize = 8;
 #[derive(Default)]
 struct Exits {
     returned: Option<Known>,
+    /// In a procedure, the states at its RETURNs.
+    ended: Vec<State>,
     escaped: Vec<State>,
     skipped: Vec<State>,
 }
@@ -38,6 +40,13 @@ impl Evaluator<'_, '_> {
             .returned
             .filter(|_| self.work > 0)
             .unwrap_or(Known::Anything)
+    }
+
+    /// The states in which a procedure may end, if they can be told.
+    fn endings(&mut self, body: Id, state: State) -> Option<Vec<State>> {
+        let mut exits = Exits::default();
+        let states = self.run(body, vec![state], &mut exits);
+        (self.work > 0 && !exits.is_hopeless()).then(|| [states, exits.ended].concat())
     }
 
     fn give(&mut self, value: Known, exits: &mut Exits) {
@@ -127,6 +136,9 @@ impl Evaluator<'_, '_> {
                 Op::Return => {
                     let value = self.value(node.args[0], &mut state);
                     self.give(value, exits);
+                    if self.machine.dictionary[self.routine].kind == RoutineKind::Procedure {
+                        self.merge(&mut exits.ended, state, false);
+                    }
                 }
                 Op::Escape => _ = self.merge(&mut exits.escaped, state, false),
                 Op::Skip => exits.skipped.push(state),
@@ -148,6 +160,21 @@ impl Evaluator<'_, '_> {
                         .update(old, update, &operands)
                         .unwrap_or(Known::Anything);
                     next.push(state);
+                }
+                Op::Procedure(routine, ref outputs)
+                    if let arguments =
+                        Vec::from_iter(node.args.iter().map(|&it| self.value(it, &mut state)))
+                        && let Some(Some(endings)) =
+                            self.inside(routine, arguments, Self::endings) =>
+                {
+                    for ending in endings {
+                        for (output, value) in outputs.iter().zip(ending) {
+                            if let Some(output) = output {
+                                state[output.index()] = value;
+                            }
+                        }
+                        next.push(state.clone());
+                    }
                 }
                 _ => {
                     self.graph
@@ -200,6 +227,7 @@ impl Evaluator<'_, '_> {
     ) -> Vec<State> {
         let mut exits = Exits {
             returned: outer.returned.take(),
+            ended: std::mem::take(&mut outer.ended),
             ..Exits::default()
         };
         let controls = Vec::from_iter(args[2..].iter().map(|&it| self.value(it, &mut state)));
@@ -259,7 +287,7 @@ impl Evaluator<'_, '_> {
                 exits.returned
             };
         }
-        outer.returned = exits.returned;
+        (outer.returned, outer.ended) = (exits.returned, exits.ended);
         // A loop without a counter ends only by ESCAPE.
         exits
             .escaped

@@ -1,8 +1,9 @@
 //! What is known of the value of each operation.
 
-use exvm_ir::{Conversion, Id, Kinds, Op, Truths, Var};
+use exvm_ir::{Conversion, Id, Kinds, Op, Truths};
 use exvm_schema::{AggregateKind, AttributeKind, BinaryOp, Builtin, Logical, UnaryOp};
 use exvm_vm::{Fault, Machine, Probe, Value};
+use rustc_hash::FxHashSet;
 
 use super::known::{Known, UNBOUNDED};
 use super::{Evaluator, State};
@@ -23,13 +24,14 @@ impl<'p> Evaluator<'_, 'p> {
         let whole = self
             .sure_variables(id, state)
             .map(|values| self.machine.probe_node(self.routine, id, false, &values));
-        if let Some(Ok(Probe {
-            value,
-            tainted: false,
-        })) = whole
-        {
-            return Known::Sure(value);
-        }
+        let doubtful = match whole {
+            Some(Ok(Probe {
+                value,
+                tainted: false,
+            })) => return Known::Sure(value),
+            Some(Ok(Probe { value, .. })) => value,
+            _ => Value::Unset,
+        };
         match node.op {
             Op::If => {
                 let truths = self.value(node.args[0], state).truths();
@@ -64,7 +66,13 @@ impl<'p> Evaluator<'_, 'p> {
                     left.or(right)
                 })
             }
-            Op::Filter(member) => self.query(member, &node.args, state),
+            Op::Filter(member) => {
+                let source = self.value(node.args[0], state);
+                self.filter(&source, &doubtful, |this, known| {
+                    state[member.index()] = known;
+                    this.value(node.args[1], state).truths()
+                })
+            }
             _ => {
                 let operands = Vec::from_iter(node.args.iter().map(|&it| self.value(it, state)));
                 self.apply(id, operands)
@@ -96,17 +104,11 @@ impl<'p> Evaluator<'_, 'p> {
             .collect()
     }
 
-    fn query(&mut self, member: Var, args: &[Id], state: &mut State) -> Known {
-        let source = self.value(args[0], state);
-        self.filter(&source, |this, known| {
-            state[member.index()] = known;
-            this.value(args[1], state).truths()
-        })
-    }
-
+    /// `likely` is what the machine has kept. Those members are looked at first, as the work may not last for all.
     fn filter(
         &mut self,
         source: &Known,
+        likely: &Value,
         mut keeps: impl FnMut(&mut Self, Known) -> Truths,
     ) -> Known {
         let Some((aggregate, mut more)) = source.parts() else {
@@ -121,9 +123,29 @@ impl<'p> Evaluator<'_, 'p> {
         else {
             return Known::Anything;
         };
+        let instance = |value: &Value| match *value {
+            Value::Instance(instance) => Some(instance),
+            _ => None,
+        };
+        let likely = FxHashSet::from_iter(self.machine.members(likely).iter().filter_map(instance));
+        let members = self.each_member(aggregate);
+        let mut order = Vec::from_iter(0..members.len());
+        order.sort_by_key(|&at| {
+            !members[at]
+                .sure()
+                .and_then(instance)
+                .is_some_and(|it| likely.contains(&it))
+        });
+        // Some work is kept back, for the code that uses what has been learnt.
+        let (mut truths, reserve) = (vec![Truths::ALL; members.len()], self.work / 4);
+        self.work -= reserve;
+        for at in order {
+            truths[at] = keeps(self, members[at].clone());
+        }
+        self.work += reserve;
         let mut sure = Vec::new();
-        for member in self.each_member(aggregate) {
-            match (keeps(self, member.clone()), member) {
+        for outcome in truths.into_iter().zip(members) {
+            match outcome {
                 (Truths::TRUE, Known::Sure(member)) => sure.push(member),
                 (truths, _) => more = more.saturating_add(truths.has(Truths::TRUE).into()),
             }
@@ -400,7 +422,9 @@ impl<'p> Evaluator<'_, 'p> {
                     has_set && (other.parts().is_some() || matches!(other, Known::Types(..)))
                 });
                 distinct.map_or(Known::Anything, |source| {
-                    self.filter(&source, |this, member| this.contains(other, &member))
+                    self.filter(&source, &Value::Unset, |this, member| {
+                        this.contains(other, &member)
+                    })
                 })
             }
             _ if op.is_comparison() => Known::Logical(Truths::ALL),

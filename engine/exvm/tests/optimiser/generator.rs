@@ -216,6 +216,8 @@ fn templates(kind: char, is_leaf: bool) -> &'static [&'static str] {
             "(%N = %N)",
             "(%N IN %S)",
             "(%S <= %S)",
+            "([%N] <= %S)",
+            "(%S <> [])",
             "%M",
             "(%M AND %M)",
             "(SIZEOF(USEDIN(%v, 'S.NODE.NEXT')) > 0)",

@@ -102,6 +102,8 @@ fn every_wording_of_a_search_for_twins_is_linear() {
     let conditions = counted.iter().map(String::as_str).chain([
         "count_twins(p, part) = 1",
         "has_twin(p, part)",
+        "(p.id IN ids_of(part)) AND (p.id = 'p0')",
+        "QUERY(q <* part - p | q.id = p.id) <> []",
         "SIZEOF(QUERY(q <* part - p | q.id = p.id)) = 1",
     ]);
     let queries = conditions.map(|it| format!("SIZEOF(QUERY(p <* part | {it}))"));
@@ -110,5 +112,22 @@ fn every_wording_of_a_search_for_twins_is_linear() {
             .query(&query, &[])
             .unwrap_or_else(|error| panic!("{query}: {error}"));
         assert_eq!(answer.value, exvm::Value::Integer(2), "{query}");
+    }
+}
+
+#[test]
+fn one_bad_value_does_not_hide_twins_in_a_large_file() {
+    let schema =
+        exvm::Schema::from_text(include_str!("../../../../examples/twins/parts.exp")).unwrap();
+    for (last, is_violated) in [(SIZE, true), (0, false)] {
+        let data: String = (1..=SIZE)
+            .map(|id| format!("#{id}=PART('p{id}');"))
+            .collect();
+        let model = model(&format!("{data}#9998=PART('p{last}');#9999=PART(42);"));
+        let counts = &schema.check(&model).unwrap().rules["no_twins.wr1"];
+        assert_eq!(
+            (counts.violated, counts.not_evaluated),
+            if is_violated { (1, 0) } else { (0, 1) }
+        );
     }
 }

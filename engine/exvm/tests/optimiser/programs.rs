@@ -91,7 +91,12 @@ fn a_violation_stands_whatever_an_unknown_instance_is() {
     let mut certain = 0;
     for seed in seeds(60) {
         let mut rng = Rng::with_seed(seed);
-        let (schema, data) = (load(&program(&mut rng)), population(&mut rng));
+        // Which members a loop over part of a SET meets depends on an order that EXPRESS leaves open.
+        let text = program(&mut rng)
+            .replace("+ 9 UNTIL", "+ 99 UNTIL")
+            .replace(") - 1; ALIAS", "); ALIAS")
+            .replace("k := i TO", "k := 1 TO");
+        let (schema, data) = (load(&text), population(&mut rng));
         let hidden = data
             .replacen("=RED(", "=MYSTERY(", 1)
             .replacen("=FIRM_LINK(", "=MYSTERY(", 1);
@@ -113,8 +118,7 @@ fn a_violation_stands_whatever_an_unknown_instance_is() {
             for violation in violations(&check(&hidden, optimize)) {
                 assert!(
                     allowed.contains(&violation) || whole.rules[&violation.0].not_evaluated > 0,
-                    "seed {seed}: {violation:?}\n{}\n{hidden}",
-                    program(&mut Rng::with_seed(seed))
+                    "seed {seed}: {violation:?}\n{text}\n{hidden}"
                 );
                 certain += 1;
             }

@@ -120,9 +120,7 @@ impl Effects {
             // One small expression can ask for all memory.
             Op::Repetitions => Self::COSTLY | Self::FAILS,
             Op::Update(_, Update::Rebound(_)) => Self::COSTLY,
-            Op::Update(_, Update::SetAttribute(_) | Update::Prepare(_)) => {
-                Self::FAILS | Self::CONSTRUCTS
-            }
+            Op::Update(_, Update::SetAttribute(_)) => Self::FAILS | Self::CONSTRUCTS,
             Op::Update(..) => Self::FAILS,
             Op::Repeat(None) => Self::COSTLY | Self::RECURSES,
             Op::Repeat(Some(_)) => Self::COSTLY | Self::FAILS.when(!is_nonzero),

@@ -74,6 +74,19 @@ impl Builder<'_> {
             NotSame => negated(self, Same, left, right),
             Greater if may_swap => Some(self.apply(Less, right, left)),
             GreaterEqual if may_swap => Some(self.apply(LessEqual, right, left)),
+            LessEqual
+                if let Some([only]) = self.operands(left, &Op::Initialiser)
+                    && !self.shape(only).may_be(Kinds::AGGREGATE) =>
+            {
+                Some(self.apply(In, only, right))
+            }
+            Equal
+                if a.is(Kinds::AGGREGATE | Kinds::UNSET)
+                    && matches!(self.module.graph.constant(right), Some(Constant::Aggregate(_, members)) if members.is_empty()) =>
+            {
+                let (size, zero) = (self.size(left), self.integer(0));
+                Some(self.apply(Equal, size, zero))
+            }
             // Between aggregates it is the subset test.
             LessEqual
                 if may_swap && !(a.may_be(Kinds::AGGREGATE) && b.may_be(Kinds::AGGREGATE)) =>
