@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use compact_str::CompactString;
 use exvm_model::ListId;
-use exvm_schema::{AggregateKind, DefinedId, Logical, Naming, Symbol, TypeId};
+use exvm_schema::{AggregateKind, DefinedId, EntityId, Logical, Naming, Symbol, TypeId};
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
@@ -408,6 +408,8 @@ pub struct Aggregate {
     /// The aggregate type that it last adopted, or GENERIC.
     pub(crate) declared: TypeId,
     pub(crate) contents: Contents,
+    /// The entity, if it is the extent that the machine keeps. No copy has this.
+    pub(crate) extent_of: Option<EntityId>,
     members: Members,
     /// Positions by hash. It is built only for an aggregate that is searched often.
     pub(crate) index: OnceCell<Box<HashTable<(u32, u32)>>>,
@@ -442,6 +444,7 @@ impl Aggregate {
             low: 1,
             declared: TypeId::GENERIC,
             contents: Contents::default(),
+            extent_of: None,
             members: Members::new(),
             index: OnceCell::new(),
             searches: Cell::new(0),

@@ -33,6 +33,7 @@ fn quadratic_shapes_take_a_linear_number_of_steps() {
     });
     for (condition, expected) in [
         ("x.rank >= 0", SIZE),
+        ("descendants(x, node) > 0", SIZE - 1),
         ("SIZEOF(albums_of(x)) = 1", SIZE),
         ("SIZEOF(QUERY(o <* owner | owns(o, x))) = 1", SIZE),
         ("SIZEOF(QUERY(y <* node | y.next :=: x)) = 1", SIZE - 1),

@@ -74,10 +74,7 @@ impl Builder<'_> {
             NotSame => negated(self, Same, left, right),
             Greater if may_swap => Some(self.apply(Less, right, left)),
             GreaterEqual if may_swap => Some(self.apply(LessEqual, right, left)),
-            LessEqual
-                if let Some([only]) = self.operands(left, &Op::Initialiser)
-                    && !self.shape(only).may_be(Kinds::AGGREGATE) =>
-            {
+            LessEqual if let Some([only]) = self.operands(left, &Op::Initialiser) => {
                 Some(self.apply(In, only, right))
             }
             Equal

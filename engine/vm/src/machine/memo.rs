@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use crate::doubt::Doubt;
 use crate::{Tag, Value};
 
-/// Up to two arguments that are instances, small plain values or constant strings.
+/// Up to two arguments that are instances, small plain values, constant strings or extents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Key(u64, u64);
 
@@ -19,7 +19,7 @@ const SMALL: usize = 8;
 /// The table of other keys starts afresh at this weight, as pairs can be far more than instances.
 const MAX_WEIGHT: usize = 1 << 18;
 
-/// An instance, a small plain value or a constant string, as a number that no other has.
+/// An instance, a small plain value, a constant string or an extent, as a number that no other has.
 #[inline]
 fn word(value: &Value) -> Option<u64> {
     match *value {
@@ -30,6 +30,7 @@ fn word(value: &Value) -> Option<u64> {
         Value::Logical(truth, Tag::NONE) => Some(2 << 32 | truth as u64),
         Value::Unset => Some(3 << 32),
         Value::String(ref text, Tag::NONE) => Some(4 << 32 | u64::from(text.serial?)),
+        Value::Aggregate(ref all, Tag::NONE) => Some(7 << 32 | u64::from(all.extent_of?.0)),
         _ => None,
     }
 }

@@ -394,16 +394,13 @@ impl<'p> Machine<'p> {
 
     fn extent(&mut self, entity: EntityId) -> Value {
         self.doubt.unknown |= self.population.has_gaps;
-        let members = || {
-            self.population
-                .extent(entity)
-                .into_iter()
-                .map(Value::Instance)
+        let gather = || {
+            let mut extent =
+                Aggregate::of_instances(AggregateKind::Set, &self.population.extent(entity));
+            Rc::make_mut(&mut extent).extent_of = Some(entity);
+            Value::Aggregate(extent, Tag::NONE)
         };
-        self.extents
-            .entry(entity)
-            .or_insert_with(|| Value::aggregate(AggregateKind::Set, members()))
-            .clone()
+        self.extents.entry(entity).or_insert_with(gather).clone()
     }
 }
 

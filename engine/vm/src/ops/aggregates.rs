@@ -274,9 +274,24 @@ impl Machine<'_> {
                 .filter(|member| member.is_unset())
                 .count()
         };
+        let mut open = unset(&part) + unset(&whole);
+        // An aggregate with a `?` in it may be the same as another.
+        if part.contents.unset || whole.contents.unset {
+            for member in paired
+                .zeroes()
+                .map(|it| &part.members()[it])
+                .filter(|it| it.is_aggregate())
+            {
+                self.spend(whole.members().len())?;
+                let mut others = whole.members().iter().filter(|it| it.is_aggregate());
+                open += usize::from(others.try_fold(false, |found, other| {
+                    Ok::<_, Fault>(found || self.same(other, member)? == Logical::Unknown)
+                })?);
+            }
+        }
         Ok(match part.members().len() - paired.count_ones(..) {
             0 => Logical::True,
-            missing if missing <= unset(&part) + unset(&whole) => Logical::Unknown,
+            missing if missing <= open => Logical::Unknown,
             _ => Logical::False,
         })
     }
