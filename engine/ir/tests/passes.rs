@@ -99,6 +99,11 @@ fn wordings_of_one_search_have_one_normal_form() {
         "REPEAT i := 1 TO HIINDEX(all); IF all[i].w > 9.0 THEN RETURN (TRUE); END_IF; END_REPEAT; RETURN (FALSE);",
         "REPEAT i := 1 TO SIZEOF(all); IF heavy(all[i]) THEN flag := TRUE; ESCAPE; END_IF; END_REPEAT; RETURN (flag);",
         "REPEAT i := 1 TO SIZEOF(all); IF heavy(all[i]) THEN n := n + 1; END_IF; END_REPEAT; RETURN (n <> 0);",
+        "REPEAT i := 0 TO SIZEOF(all) - 1; IF heavy(all[i + 1]) THEN RETURN (TRUE); END_IF; END_REPEAT; RETURN (FALSE);",
+        "REPEAT i := 1 TO SIZEOF(all); IF heavy(all[SIZEOF(all) + 1 - i]) THEN RETURN (TRUE); END_IF; END_REPEAT; RETURN (FALSE);",
+        "n := LOINDEX(all); REPEAT WHILE n <= HIINDEX(all); IF heavy(all[n]) THEN RETURN (TRUE); END_IF; n := n + 1; END_REPEAT; RETURN (FALSE);",
+        "n := SIZEOF(all); REPEAT WHILE n >= 1; IF heavy(all[n]) THEN RETURN (TRUE); END_IF; n := n - 1; END_REPEAT; RETURN (FALSE);",
+        "IF SIZEOF(all) > 0 THEN n := 1; REPEAT UNTIL n > SIZEOF(all); IF heavy(all[n]) THEN RETURN (TRUE); END_IF; n := n + 1; END_REPEAT; END_IF; RETURN (FALSE);",
     ] {
         assert_eq!(normal_form(body), first, "{body}");
     }

@@ -1,10 +1,9 @@
-//! Sees a counted loop, or a WHILE with an index of its own, as a loop over the members of an aggregate.
+//! Sees a counted loop as a loop over the members of an aggregate.
 
 use exvm_schema::{BinaryOp, Builtin};
 
 use super::Runner;
-use crate::analysis::{Kinds, Shape, Shapes, Truths};
-use crate::builder::{ESCAPE, TRUE, UNSET};
+use crate::analysis::{Kinds, Shape, Shapes};
 use crate::{Id, Op, Var};
 
 /// One turn of a loop, run on the symbols `member` and `position`.
@@ -55,6 +54,15 @@ impl Runner<'_, '_> {
         let is_reversed = self.builder.as_integer(by).filter(|by| by.abs() == 1)? < 0;
         let (low, high) = if is_reversed { (to, from) } else { (from, to) };
         let builder = &mut *self.builder;
+        // As in `0 TO SIZEOF(x) - 1`, both bounds may be off by the same amount.
+        let (low, high, offset) = match (builder.as_integer(low), builder.offset(high)) {
+            (Some(start @ -9..=9), (Some(size), offset))
+                if offset == start - 1 && builder.argument_of(size, Builtin::SizeOf).is_some() =>
+            {
+                (builder.integer(1), size, offset)
+            }
+            _ => (low, high, 0),
+        };
         let Some(source) = builder
             .argument_of(high, Builtin::SizeOf)
             .or(builder.argument_of(high, Builtin::HiIndex))
@@ -74,27 +82,61 @@ impl Runner<'_, '_> {
         if builder.shape(source).may_be(Kinds::ARRAY) && (!has_own_bounds || self.is_lenient) {
             return None;
         }
-        let (ending, state) = self.run_body(repeat, start, counter, position, 0)?;
-        let turn = self.over_members(
-            Turn {
-                source,
-                first,
-                last: None,
-                member: position,
-                counter,
-                offset: 0,
-                ending,
-                state,
-            },
-            start,
-        );
-        if is_reversed {
-            return (!self.is_lenient).then(|| Turn {
-                source: self.builder.make(Op::Reversed, &[source]),
-                ..turn
-            });
+        let (ending, state) = self.run_body(repeat, start, counter, position, offset)?;
+        let turn = Turn {
+            source,
+            first,
+            last: None,
+            member: position,
+            counter,
+            offset,
+            ending,
+            state,
+        };
+        self.in_direction(turn, start, is_reversed)
+    }
+
+    /// As [`Self::over_members`], for positions that go up or down. A turn may count them from the end.
+    pub(super) fn in_direction(
+        &mut self,
+        turn: Turn,
+        start: &[Id],
+        is_reversed: bool,
+    ) -> Option<Turn> {
+        let builder = &mut *self.builder;
+        let [size, position, one] = [
+            builder.size(turn.source),
+            builder.read(turn.member),
+            builder.integer(1),
+        ];
+        let [past_end, rest] = [
+            builder.apply(BinaryOp::Add, size, one),
+            builder.apply(BinaryOp::Subtract, size, position),
+        ];
+        let from_end = [
+            builder.apply(BinaryOp::Subtract, past_end, position),
+            builder.apply(BinaryOp::Add, rest, one),
+        ];
+        let is_used = |&index: &Id| {
+            let mut found = false;
+            for &value in turn.state.iter().chain([&turn.ending]) {
+                builder.module.graph.walk(value, |id, _| {
+                    found |= id == index;
+                    id > index
+                });
+            }
+            found
+        };
+        let may_mirror = !self.is_lenient && !builder.shape(turn.source).may_be(Kinds::ARRAY);
+        let mirrored = from_end.into_iter().filter(|_| may_mirror).find(is_used);
+        let turn = self.over_members(turn, start, mirrored.unwrap_or(position));
+        if is_reversed == mirrored.is_some() {
+            return Some(turn);
         }
-        Some(turn)
+        (!self.is_lenient).then(|| Turn {
+            source: self.builder.make(Op::Reversed, &[turn.source]),
+            ..turn
+        })
     }
 
     /// A turn of a loop with bounds of its own, over the first aggregate that its counter indexes.
@@ -133,10 +175,10 @@ impl Runner<'_, '_> {
             ending,
             state,
         };
-        Some(self.over_members(turn, start))
+        self.in_direction(turn, start, false)
     }
 
-    fn run_body(
+    pub(super) fn run_body(
         &mut self,
         repeat: Id,
         start: &[Id],
@@ -152,136 +194,9 @@ impl Runner<'_, '_> {
         Some((ending?, state))
     }
 
-    /// A turn of a loop in which `index` goes up by one, until it passes the size of an aggregate.
-    fn indexed_turn(
-        &mut self,
-        repeat: Id,
-        start: &[Id],
-        index: Var,
-        position: Var,
-    ) -> Option<Turn> {
-        let initial = self.read(index);
-        let offset = self
-            .builder
-            .as_integer(initial)
-            .filter(|it| (0..=1).contains(it))?
-            - 1;
-        let (ending, state) = self.run_body(repeat, start, index, position, offset)?;
-        if self.builder.outcomes(ending).contains(&UNSET)
-            && self.is_lenient
-            && !self.steps_once(repeat, index)
-        {
-            return None;
-        }
-        let mut tests = Vec::new();
-        self.builder.module.graph.walk(ending, |id, node| {
-            tests.push(id);
-            matches!(node.op, Op::If | Op::Test(_))
-        });
-        let (source, in_range) = tests
-            .into_iter()
-            .find_map(|test| self.range_test(test, position))?;
-        let builder = &mut *self.builder;
-        let is_assigned = |&variable: &Var| {
-            start
-                .iter()
-                .zip(&self.state)
-                .any(|(&own, &old)| own != old && builder[own].op == Op::Variable(variable))
-        };
-        let is_steady = !builder
-            .facts(source)
-            .free
-            .iter()
-            .any(|it| *it >= position || is_assigned(it));
-        let (beyond, goes_on) = (builder.not(in_range), self.goes_on(ending));
-        let builder = &mut *self.builder;
-        let (own, step) = (builder.read(position), builder.integer(offset + 1));
-        let mut others = self
-            .carried(repeat)
-            .into_iter()
-            .filter(|&it| it != index)
-            .map(Var::index);
-        let builder = &mut *self.builder;
-        let is_plain = is_steady
-            && builder.may_hold(goes_on)
-            && builder.given(state[index.index()], goes_on)
-                == builder.apply(BinaryOp::Add, own, step)
-            && builder.given(ending, beyond) == ESCAPE
-            && others.all(|it| builder.given(state[it], beyond) == start[it]);
-        if !is_plain {
-            return None;
-        }
-        let state = Vec::from_iter(state.into_iter().map(|it| builder.given(it, in_range)));
-        let (ending, first) = (builder.given(ending, in_range), builder.integer(1));
-        Some(self.over_members(
-            Turn {
-                source,
-                first,
-                last: None,
-                member: position,
-                counter: index,
-                offset,
-                ending,
-                state,
-            },
-            start,
-        ))
-    }
-
-    /// Whether each whole turn changes `index` in one statement, which reads nothing else. That shows
-    /// even where the turn cannot be run on symbols to its end.
-    fn steps_once(&self, repeat: Id, index: Var) -> bool {
-        let graph = &self.plain.module.graph;
-        let mut writes = graph[graph[repeat].args[0]]
-            .args
-            .iter()
-            .filter(|&&it| graph.assigned(it).contains(&index));
-        let (Some(&only), None) = (writes.next(), writes.next()) else {
-            return false;
-        };
-        let mut is_simple = matches!(graph[only].op, Op::Set(_) | Op::Update(..));
-        graph.walk(only, |_, node| {
-            is_simple &= node.op.reads().is_none_or(|it| it == index);
-            is_simple
-        });
-        graph.walk(repeat, |_, node| {
-            is_simple &= node.op != Op::Skip;
-            is_simple
-        });
-        is_simple
-    }
-
-    /// The aggregate whose size `comparison` holds the position against, and the test that it is within that.
-    fn range_test(&mut self, comparison: Id, position: Var) -> Option<(Id, Id)> {
-        let (builder, position) = (&*self.builder, Op::Variable(position));
-        let (&Op::Binary(op @ (BinaryOp::Less | BinaryOp::Equal)), &[left, right]) =
-            (&builder[comparison].op, &builder[comparison].args[..])
-        else {
-            return None;
-        };
-        let (mut own, mut size) = (builder.offset(left), builder.offset(right));
-        let is_first = builder[own.0?].op == position;
-        if !is_first {
-            (own, size) = (size, own);
-        }
-        let source = builder.argument_of(size.0?, Builtin::SizeOf)?;
-        let is_less = op == BinaryOp::Less;
-        let fits = builder[own.0?].op == position
-            && size.1.checked_sub(own.1)? == i64::from(is_first || !is_less)
-            && !builder.shape(source).may_be(Kinds::ARRAY);
-        let truths = if is_less && is_first {
-            Truths::TRUE
-        } else {
-            Truths::FALSE
-        };
-        fits.then(|| (source, self.builder.test(truths, comparison)))
-            .filter(|it| it.1 != TRUE)
-    }
-
-    /// Takes a turn whose `member` is still its position, and puts a member for `source[position]`.
-    fn over_members(&mut self, mut turn: Turn, start: &[Id]) -> Turn {
-        let position = self.builder.read(turn.member);
-        let indexed = self.builder.make(Op::Index, &[turn.source, position]);
+    /// Takes a turn whose `member` is still its position, and puts a member for `source[index]`.
+    fn over_members(&mut self, mut turn: Turn, start: &[Id], index: Id) -> Turn {
+        let indexed = self.builder.make(Op::Index, &[turn.source, index]);
         turn.member = self.builder.member_of("member", turn.source);
         let member = self.builder.read(turn.member);
         let changed = turn

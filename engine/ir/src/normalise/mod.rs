@@ -6,6 +6,7 @@
 //! statements, and only their expressions are normalised.
 
 mod calls;
+mod indexes;
 mod iteration;
 mod loops;
 mod statements;
