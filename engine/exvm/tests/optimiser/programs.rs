@@ -9,6 +9,8 @@ use crate::generator::{population, program, query};
 use crate::reword::{Tally, reword};
 use crate::{model, options, seeds};
 
+const ERROR: &str = "error: ";
+
 /// `None` for a limit of the machine, which optimised code may avoid.
 fn answer(bound: &BoundModel, expression: &str) -> Option<String> {
     match bound.query(expression, &[]) {
@@ -16,7 +18,7 @@ fn answer(bound: &BoundModel, expression: &str) -> Option<String> {
         Err(Error::NotEvaluated(fault)) => ["limit", "cycle", "overflow"]
             .iter()
             .all(|word| !fault.contains(word))
-            .then_some(fault),
+            .then(|| format!("{ERROR}{fault}")),
         Err(error) => panic!("{expression}\n{error}"),
     }
 }
@@ -43,8 +45,11 @@ fn optimised_and_plain_code_agree() {
         for _ in 0..40 {
             let expression = query(&mut rng);
             if let Some(expected) = answer(&plain, &expression) {
+                // Code that meets both an error and a limit has no value, whichever comes first.
+                let found = answer(&optimised, &expression)
+                    .or(expected.starts_with(ERROR).then(|| expected.clone()));
                 assert_eq!(
-                    answer(&optimised, &expression).as_ref(),
+                    found.as_ref(),
                     Some(&expected),
                     "seed {seed}: {expression}\n{text}\n{data}"
                 );
@@ -86,6 +91,7 @@ fn violations(report: &Report) -> HashSet<(String, Option<u64>)> {
         .collect()
 }
 
+/// Rare seeds fail because a rule reads, say, the second member of an extent: see "Partial checks" in the manual.
 #[test]
 fn a_violation_stands_whatever_an_unknown_instance_is() {
     let mut certain = 0;
