@@ -50,7 +50,6 @@ impl<'a> Builder<'a> {
             variables: plain.variables.clone(),
             functions: plain.functions.clone(),
             graph: Graph::with_capacity(room),
-            ..Module::default()
         };
         let mut table = Table::new(context, variables);
         table.nodes.reserve(room);
