@@ -149,12 +149,6 @@ impl<'a> Parser<'a> {
             Ok(shape) => shape,
             Err(fault) => {
                 self.chunk.cells.truncate(cells);
-                while self
-                    .chunk
-                    .edition_3_names
-                    .pop_if(|(at, _)| *at > start)
-                    .is_some()
-                {}
                 self.values.clear();
                 self.recover(fault, start, Some(id))?;
                 if self.shape.complex {

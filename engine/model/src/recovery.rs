@@ -25,6 +25,13 @@ impl Parser<'_> {
         id: Option<u64>,
         resumes: fn(&[u8], usize) -> bool,
     ) -> Result<(), TooDeep> {
+        // The statement has no values now, and may have run on into the next, which is read again.
+        while self
+            .chunk
+            .edition_3_names
+            .pop_if(|(at, _)| *at > start)
+            .is_some()
+        {}
         let (bytes, mut at) = (self.cursor.bytes, self.cursor.at);
         let in_comment = Cursor::new(bytes, at).eat_exactly(b"/*");
         let unclosed = in_comment || matches!(fault, Fault::UnclosedString);

@@ -112,3 +112,15 @@ fn chunked_equals_serial_even_when_damaged() {
         );
     }
 }
+
+#[test]
+fn a_broken_header_entity_keeps_none_of_the_names_that_it_ran_over() {
+    let text = "ISO-10303-21;\nFILE_NAME(''',(T(IT);\n#2=3=30\n',(T(@U-);\n#2=1;\n";
+    for size in [1, 16, usize::MAX] {
+        let model = read_in_chunks(text.into(), &ReadOptions::default(), size).unwrap();
+        assert!(
+            has_error(&model) && model.constants().is_empty(),
+            "in pieces of {size}"
+        );
+    }
+}
