@@ -41,7 +41,7 @@ class Cost:
     seconds: float
     peak_bytes: int
     is_whole: bool
-    """Every rule was evaluated."""
+    """Every rule was evaluated, but where it reads a value that is reported as an error."""
 
 
 def run_once(command: Command, work: Path) -> Cost:
@@ -54,7 +54,7 @@ def run_once(command: Command, work: Path) -> Cost:
         sys.exit(f"exit code {code} from {command}")
     ending = output.read_bytes()[-2000:]
     own = re.search(rb"^seconds=(\S+)$", ending, re.MULTILINE)
-    is_whole = not re.search(rb"undecided, [1-9]\d* not evaluated", ending)
+    is_whole = not re.search(rb"^  not evaluated ", ending, re.MULTILINE)
     return Cost(
         float(own[1]) if own else seconds, int(memory.read_text().split()[-1]) * 1024, is_whole
     )
