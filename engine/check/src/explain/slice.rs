@@ -86,21 +86,18 @@ impl<'p> Tracer<'p> {
             return None;
         }
         let found = self.value(&goal.frame, left)?;
-        let (mut slice, mut limit) = (Slice::default(), 0);
-        let amount = match right {
+        let sizes = match right {
             Some(right) => {
                 let other = self.value(&goal.frame, right)?;
                 let are_alike = found.is_aggregate() == other.is_aggregate();
                 self.size(&found)
                     .zip(self.size(&other))
                     .filter(|_| are_alike)
-                    .map(|(own, other)| {
-                        limit = other;
-                        own
-                    })
             }
-            None => Some(1),
+            None => Some((1, 0)),
         };
+        let (amount, limit) = sizes.unzip();
+        let (mut slice, limit) = (Slice::default(), limit.unwrap_or(0));
         let target = match demand {
             Equal | Same | LessEqual | GreaterEqual => limit,
             Less => limit.saturating_sub(1),
