@@ -161,13 +161,13 @@ impl Model {
     }
 
     /// The parameters of all its parts, in the order written.
-    #[inline]
+    #[inline(always)]
     pub fn params(&self, instance: u32) -> &[Cell] {
         let record = self.record(instance);
         &self.cells_from(record.params)[..self.param_counts[record.shape as usize] as usize]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, cell: Cell) -> Param {
         let payload = cell.payload();
         match cell.tag() {
@@ -204,7 +204,7 @@ impl Model {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn list(&self, list: ListId) -> &[Cell] {
         let cells = self.cells_from(list.0);
         &cells[1..=cells[0].payload() as usize]
@@ -260,7 +260,7 @@ impl Model {
     ///
     /// Unless [`index_users`](Self::index_users) came first, the first call builds the index on
     /// one thread while other callers wait.
-    #[inline]
+    #[inline(always)]
     pub fn users(&self, instance: u32) -> &[Use] {
         self.users
             .get_or_init(|| Users::build(self, false))
@@ -315,7 +315,7 @@ impl Model {
     }
 
     /// The cells from `address` to the end of its arena.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn cells_from(&self, address: u32) -> &[Cell] {
         let arena = &self.arenas[self.arena_of_page[address as usize / PAGE] as usize];
         &arena.cells[(address - arena.first_address) as usize..]

@@ -384,6 +384,8 @@ pub struct Query {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+// As wide as the other fields of a value, so that the machine writes its kind and type as one word.
+#[repr(u32)]
 pub enum Logical {
     False,
     Unknown,

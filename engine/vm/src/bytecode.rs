@@ -1,5 +1,7 @@
 //! The instruction set. A frame's registers are its variables, then temporaries.
 
+use std::cmp::Ordering;
+use std::num::NonZeroU8;
 use std::sync::Arc;
 
 use exvm_ir::{AttributeSite, Constant, Constructor, KeyBy, Kinds, Memo, RoleFilter, Side, Truths};
@@ -7,6 +9,7 @@ use exvm_schema::{BinaryOp, Builtin, Dictionary, EntityId, Role, TypeId, UnaryOp
 use smallvec::SmallVec;
 
 use crate::layout::type_bit;
+use crate::ops::satisfies;
 use crate::program::Unit;
 
 /// A register of the frame, or a constant of the code.
@@ -37,6 +40,36 @@ impl From<Reg> for Operand {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Label(pub u32);
 
+/// The orders of two numbers under which a comparison jumps: a bit each for less, equal and greater.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Orders(NonZeroU8);
+
+impl Orders {
+    pub fn new(op: BinaryOp, when: Truths) -> Option<Self> {
+        let orders = [Ordering::Less, Ordering::Equal, Ordering::Greater]
+            .into_iter()
+            .zip(0..);
+        let bits =
+            orders.map(|(order, bit)| u8::from(when.has(Truths::of(satisfies(op, order)))) << bit);
+        // These two also compare the choices that were made in a SELECT.
+        let is_plain = !matches!(op, BinaryOp::In | BinaryOp::Same | BinaryOp::NotSame);
+        NonZeroU8::new(bits.sum()).filter(|_| is_plain).map(Self)
+    }
+
+    #[inline(always)]
+    pub fn has(self, is_greater: bool, is_at_least: bool) -> bool {
+        self.0.get() >> (u8::from(is_greater) + u8::from(is_at_least)) & 1 != 0
+    }
+}
+
+/// The kind of number that the next instruction makes of a result, if that is all it does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Then {
+    Other,
+    Integer,
+    Real,
+}
+
 /// What a loop over members makes of those that it keeps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Collect {
@@ -46,17 +79,18 @@ pub(crate) enum Collect {
     Count,
 }
 
-/// Fields named `site` index a table of the [`Code`].
+/// Fields named `site` index one of the [`Tables`].
 ///
 /// A QUERY uses three registers from `state` on: its source, the position in it, and its result.
 /// A REPEAT uses three too: the next value of its variable, the bound, and the increment.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Instruction {
     Copy {
+        then: Then,
         to: Reg,
         from: Operand,
     },
-    /// Leaves `?` behind, so that the value is not shared.
+    /// Leaves `?` behind a value that would else be shared.
     Move {
         to: Reg,
         from: Reg,
@@ -77,16 +111,34 @@ pub(crate) enum Instruction {
     },
 
     Add {
+        then: Then,
         to: Reg,
         left: Operand,
         right: Operand,
     },
     Subtract {
+        then: Then,
         to: Reg,
         left: Operand,
         right: Operand,
     },
     Multiply {
+        then: Then,
+        to: Reg,
+        left: Operand,
+        right: Operand,
+    },
+    Divide {
+        to: Reg,
+        left: Operand,
+        right: Operand,
+    },
+    Div {
+        to: Reg,
+        left: Operand,
+        right: Operand,
+    },
+    Mod {
         to: Reg,
         left: Operand,
         right: Operand,
@@ -99,6 +151,7 @@ pub(crate) enum Instruction {
     },
     /// `to := to + right`, in place.
     Append {
+        then: Then,
         to: Reg,
         right: Operand,
     },
@@ -159,6 +212,13 @@ pub(crate) enum Instruction {
         entity: EntityId,
     },
     Index {
+        then: Then,
+        to: Reg,
+        value: Operand,
+        index: Operand,
+    },
+    /// An `Index` whose result only the next instruction reads, which is an `Index` of it.
+    IndexRow {
         to: Reg,
         value: Operand,
         index: Operand,
@@ -221,9 +281,11 @@ pub(crate) enum Instruction {
         index: Operand,
     },
     SetIndex {
+        /// `from` is a temporary, which may be left `?`.
+        is_moved: bool,
         owner: Reg,
         index: Operand,
-        from: Reg,
+        from: Operand,
     },
     /// Replaces a range of characters. Its ends and the new text are in the three registers from `first` on.
     SetSlice {
@@ -261,6 +323,8 @@ pub(crate) enum Instruction {
     JumpCompare {
         op: BinaryOp,
         when: Truths,
+        /// The same condition, for two numbers.
+        orders: Option<Orders>,
         left: Operand,
         right: Operand,
         target: Label,
@@ -296,6 +360,7 @@ pub(crate) enum Instruction {
     },
     RepeatStart {
         state: Reg,
+        variable: Reg,
         exit: Label,
     },
     RepeatNext {
@@ -306,6 +371,7 @@ pub(crate) enum Instruction {
     QueryStart {
         collect: Collect,
         state: Reg,
+        variable: Reg,
         exit: Label,
     },
     QueryNext {
@@ -418,21 +484,27 @@ pub(crate) struct TypeName {
     pub bits: SmallVec<[usize; 1]>,
 }
 
-#[derive(Debug, Default)]
+/// A copy shares its tables, and saves the machine one step on the way to them.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Code {
-    /// What a helper is for; empty for the routine itself.
-    pub purpose: &'static str,
-    pub instructions: Vec<Instruction>,
+    pub instructions: Arc<[Instruction]>,
     pub parameters: usize,
     pub variables: usize,
-    /// Those of the variables.
-    pub names: Vec<Arc<str>>,
     pub registers: usize,
     /// A procedure leaves its parameters in their registers, for the caller to store back.
     pub is_procedure: bool,
 
     pub memo: Memo,
     pub key: KeyBy,
+    pub tables: Arc<Tables>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Tables {
+    /// What a helper is for; empty for the routine itself.
+    pub purpose: &'static str,
+    /// Those of the variables.
+    pub names: Vec<Arc<str>>,
     pub constants: Vec<Constant>,
     pub instances: Vec<u64>,
     pub attributes: Vec<AttributeSite>,
@@ -453,12 +525,17 @@ impl TypeName {
 }
 
 impl Code {
+    /// One more register, past the frame. It holds the SELF of a DERIVE that is called, or a constant result.
+    #[inline(always)]
+    pub fn spare(&self) -> Reg {
+        Reg(self.registers as u32)
+    }
     /// What profiles and listings call it, given the name of its routine.
     pub fn title(&self, routine: &str) -> String {
-        if self.purpose.is_empty() {
+        if self.tables.purpose.is_empty() {
             routine.to_owned()
         } else {
-            format!("{routine} ({})", self.purpose)
+            format!("{routine} ({})", self.tables.purpose)
         }
     }
 }
@@ -484,11 +561,36 @@ impl Instruction {
         }
     }
 
+    /// Notes the instruction that follows, so that a conversion which changes nothing can be skipped.
+    pub fn precede(&mut self, next: Self) {
+        if let Self::Copy { then, to, .. }
+        | Self::Add { then, to, .. }
+        | Self::Subtract { then, to, .. }
+        | Self::Multiply { then, to, .. }
+        | Self::Append { then, to, .. }
+        | Self::Index { then, to, .. } = self
+        {
+            *then = match next {
+                Self::ToInteger { value } if value == *to => Then::Integer,
+                Self::ToReal { value } if value == *to => Then::Real,
+                _ => Then::Other,
+            };
+        }
+    }
+
     /// Makes a conditional jump go to `other` exactly where it did not jump, if it can.
     pub fn invert(&mut self, other: Label) -> bool {
         match self {
-            Self::JumpIf { when, target, .. } | Self::JumpCompare { when, target, .. } => {
-                (*when, *target) = (when.complement(), other)
+            Self::JumpIf { when, target, .. } => (*when, *target) = (when.complement(), other),
+            Self::JumpCompare {
+                op,
+                when,
+                orders,
+                target,
+                ..
+            } => {
+                (*when, *target) = (when.complement(), other);
+                *orders = Orders::new(*op, *when);
             }
             Self::JumpIsA { holds, target, .. }
             | Self::JumpIs { holds, target, .. }

@@ -66,10 +66,10 @@ impl Program {
             code.parameters,
             code.registers
         )?;
-        for (register, name) in code.names.iter().enumerate() {
+        for (register, name) in code.tables.names.iter().enumerate() {
             writeln!(out, "        r{register} = {}", name.escape_debug())?;
         }
-        for (index, constant) in code.constants.iter().enumerate() {
+        for (index, constant) in code.tables.constants.iter().enumerate() {
             writeln!(
                 out,
                 "        k{index} = {}",
@@ -85,7 +85,7 @@ impl Program {
                 .replace(',', "");
             let (name, fields) = fields.split_once(' ').unwrap_or((&fields, ""));
             let is_id = |field: &&str| {
-                ["site=", "unit=", "entity=", "ty="]
+                ["site=", "orders=", "then=", "unit=", "entity=", "ty="]
                     .iter()
                     .any(|id| field.starts_with(id))
             };
@@ -105,23 +105,25 @@ impl Program {
         let dictionary = self.dictionary();
         let entity_name = |entity: EntityId| dictionary.name(dictionary[entity].origin.name);
         Some(match *instruction {
-            I::Instance { site, .. } => format!("#{}", code.instances[site as usize]),
+            I::Instance { site, .. } => format!("#{}", code.tables.instances[site as usize]),
             I::Extent { entity, .. }
             | I::UsedExtent { entity, .. }
             | I::Group { entity, .. }
             | I::Part { entity, .. } => entity_name(entity).to_owned(),
             I::Attribute { site, .. }
             | I::TakeAttribute { site, .. }
-            | I::SetAttribute { site, .. } => code.attributes[site as usize].to_text(dictionary),
+            | I::SetAttribute { site, .. } => {
+                code.tables.attributes[site as usize].to_text(dictionary)
+            }
             I::CountTypes { site, .. } | I::JumpIsA { site, .. } => {
-                let names = code.type_tests[site as usize]
+                let names = code.tables.type_tests[site as usize]
                     .iter()
                     .map(|name| name.text.escape_debug().to_string());
                 names.collect::<Vec<_>>().join(", ")
             }
-            I::UsedIn { site, .. } => code.roles[site as usize].to_text(dictionary),
+            I::UsedIn { site, .. } => code.tables.roles[site as usize].to_text(dictionary),
             I::Construct { site, .. } => {
-                let entities = code.constructs[site as usize].entities.iter();
+                let entities = code.tables.constructs[site as usize].entities.iter();
                 entities
                     .map(|&entity| entity_name(entity))
                     .collect::<Vec<_>>()

@@ -20,7 +20,7 @@ mod value;
 pub use doubt::Doubt;
 pub use fault::{Fault, Limits};
 pub use layout::{Layout, Slot, type_bit};
-pub use machine::{Clock, Loaded, Machine, Probe, Settings, Timing};
+pub use machine::{Clock, CodeId, Machine, Probe, Settings, Timing};
 pub use population::{Binding, Form, Population, Readability};
 pub use program::Program;
 pub use value::{Aggregate, Built, Tag, Text, Value};

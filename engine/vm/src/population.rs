@@ -3,7 +3,7 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
-use exvm_model::{Cell, Keyword, Model, Param, Shape, ShapeState};
+use exvm_model::{Cell, Keyword, ListId, Model, Param, Shape, ShapeState};
 use exvm_schema::{
     AttributeId, DefinedId, Dictionary, Entity, EntityId, Item, Logical, Named, Purpose, RoutineId,
     RoutineKind, Symbol, TypeId,
@@ -81,6 +81,14 @@ impl Form {
     pub fn is_opaque(&self) -> bool {
         matches!(self.readability, Readability::Unknown | Readability::Lost)
     }
+}
+
+/// The commonest values of a file. Unlike a [`Value`] it needs no dropping, so it stays in the processor's registers.
+#[derive(Clone, Copy)]
+pub(crate) enum Common {
+    Instance(u32),
+    Real(f64, Tag),
+    List(ListId, Tag),
 }
 
 /// Says whether a parameter of an instance, by its position, is invalid.
@@ -205,6 +213,12 @@ impl Population {
         self.form_of[instance as usize] & !Self::SUSPECT
     }
 
+    /// The form of an instance that is known to have no bad parameter.
+    #[inline(always)]
+    pub(crate) fn valid_form(&self, instance: u32) -> Option<u32> {
+        Some(self.form_of[instance as usize]).filter(|form| form & Self::SUSPECT == 0)
+    }
+
     #[inline]
     pub fn form(&self, instance: u32) -> &Form {
         &self.forms[self.form_index(instance) as usize]
@@ -301,20 +315,29 @@ impl Population {
         self.logicals[keyword.0 as usize]
     }
 
+    #[inline(always)]
+    pub(crate) fn read_common(&self, cell: Cell, ty: TypeId) -> Option<Common> {
+        if let Some(instance) = cell.as_reference() {
+            return Some(Common::Instance(instance));
+        }
+        let facts = self.program.facts(ty);
+        match self.model.get(cell) {
+            Param::Real(value) if facts.class != Class::Integer => {
+                Some(Common::Real(value, facts.tag))
+            }
+            Param::List(list) => Some(Common::List(list, facts.tag)),
+            _ => None,
+        }
+    }
+
     /// A parameter as a value of type `ty`; `None` if the file alone does not give that.
     #[inline(always)]
     pub fn read(&self, cell: Cell, ty: TypeId) -> Option<Value> {
-        if let Some(instance) = cell.as_reference() {
-            return Some(Value::Instance(instance));
-        }
-        match self.model.get(cell) {
-            Param::Real(value) => Some(match self.program.facts(ty) {
-                // An attribute that is redeclared as INTEGER is still written as a real.
-                facts if facts.class == Class::Integer => Value::Integer(value as i64, facts.tag),
-                facts => Value::Real(value, facts.tag),
-            }),
-            Param::List(list) => Some(Value::Stored(list, ty, self.program.facts(ty).tag)),
-            other => self.read_rest(other, ty),
+        match self.read_common(cell, ty) {
+            Some(Common::Instance(instance)) => Some(Value::Instance(instance)),
+            Some(Common::Real(value, tag)) => Some(Value::Real(value, tag)),
+            Some(Common::List(list, tag)) => Some(Value::Stored(list, ty, tag)),
+            None => self.read_rest(self.model.get(cell), ty),
         }
     }
 
@@ -322,6 +345,8 @@ impl Population {
         let facts = self.program.facts(ty);
         let tag = facts.tag;
         Some(match param {
+            // An attribute that is redeclared as INTEGER is still written as a real.
+            Param::Real(value) => Value::Integer(value as i64, tag),
             Param::Integer(value) if facts.class == Class::Real => Value::Real(value as f64, tag),
             Param::Integer(value) => Value::Integer(value, tag),
             Param::String(text) => Value::String(Text::new(self.model.text(text)), tag),

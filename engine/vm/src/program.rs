@@ -28,10 +28,10 @@ pub struct Program {
 }
 
 /// The code of a routine, then that of its helpers.
-pub(crate) type Compiled = Box<[Arc<Code>]>;
+pub(crate) type Compiled = Box<[Code]>;
 
 /// Indexes the compiled code: a routine, or the reader of an attribute.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Unit(pub u32);
 
 impl From<RoutineId> for Unit {
@@ -63,6 +63,19 @@ pub(crate) enum Class {
 }
 
 impl TypeFacts {
+    /// Whether an aggregate has the kind and the bounds that this type would give it.
+    #[inline(always)]
+    pub fn admits(&self, kind: AggregateKind, low: i64, size: impl FnOnce() -> usize) -> bool {
+        let has_bounds = || match self.aggregate.bounds {
+            Some((Bound::Constant(first), Bound::Constant(last))) => {
+                low == first && last.checked_sub(first) == Some(size() as i64 - 1)
+            }
+            bounds => bounds.is_none_or(|it| it.0.constant().is_none()),
+        };
+        self.class == Class::Aggregate
+            && kind == self.aggregate.kind
+            && (kind != AggregateKind::Array || has_bounds())
+    }
     fn of(dictionary: &Dictionary, ty: TypeId) -> Self {
         let (kind, element) = (AggregateKind::List, TypeId::GENERIC);
         let mut aggregate = AggregateType {
@@ -248,6 +261,6 @@ impl Program {
             .iter()
             .chain([plain])
             .find_map(|module| generate(&self.dictionary, module, is_procedure));
-        code.into_iter().flatten().map(Arc::new).collect()
+        code.into_iter().flatten().collect()
     }
 }

@@ -1,5 +1,6 @@
 use std::cell::{Cell, OnceCell};
 use std::hash::BuildHasher;
+use std::hint::cold_path;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
@@ -133,15 +134,24 @@ impl Value {
         // With nothing to drop on a panic, `new` can stay in the processor's registers.
         let new = ManuallyDrop::new(new);
         if self.is_shared() {
-            self.release();
+            cold_path();
+            std::mem::replace(self, ManuallyDrop::into_inner(new)).release();
+        } else {
+            std::mem::forget(std::mem::replace(self, ManuallyDrop::into_inner(new)));
         }
-        std::mem::forget(std::mem::replace(self, ManuallyDrop::into_inner(new)));
+    }
+
+    #[inline(always)]
+    fn release(self) {
+        match self {
+            // It is the commonest, and seldom the last of its holders.
+            Self::Aggregate(aggregate, _) => drop(aggregate),
+            other => other.release_any(),
+        }
     }
 
     #[inline(never)]
-    fn release(&mut self) {
-        *self = Self::Unset;
-    }
+    fn release_any(self) {}
 
     /// The same, for a value that has just been made field by field: a processor stalls on reading that whole.
     #[inline(always)]
@@ -159,6 +169,33 @@ impl Value {
             Self::Binary(bits, tag) => self.set(Self::Binary(bits, tag)),
             Self::Built(built) => self.set(Self::Built(built)),
         }
+    }
+
+    /// Takes a value that has just been made field by field. One that shares nothing also stays.
+    #[inline(always)]
+    pub(crate) fn take_by_fields(&mut self) -> Value {
+        match *self {
+            Self::Logical(truth, tag) => Self::Logical(truth, tag),
+            Self::Integer(number, tag) => Self::Integer(number, tag),
+            Self::Real(number, tag) => Self::Real(number, tag),
+            Self::Instance(instance) => Self::Instance(instance),
+            _ => match std::mem::take(self) {
+                Self::Aggregate(aggregate, tag) => Self::Aggregate(aggregate, tag),
+                other => other,
+            },
+        }
+    }
+
+    /// The member at `index` of an aggregate that nothing else holds, and that need not note a simple value.
+    #[inline(always)]
+    pub(crate) fn place_of(&mut self, index: i64) -> Option<&mut Value> {
+        let Self::Aggregate(aggregate, _) = self else {
+            return None;
+        };
+        let aggregate =
+            Rc::get_mut(aggregate).filter(|it| it.contents.mixed && it.index.get().is_none())?;
+        aggregate.searches.set(0);
+        aggregate.members.get_mut(offset(index, aggregate.low))
     }
 
     /// Whether it is a SET that adding `other` surely leaves as it is.
@@ -286,6 +323,13 @@ impl Value {
     }
 }
 
+/// The position of an index. One that is too low is past any end.
+#[inline(always)]
+pub(crate) fn offset(index: i64, low: i64) -> usize {
+    let position = index.checked_sub(low).map(usize::try_from);
+    position.and_then(Result::ok).unwrap_or(usize::MAX)
+}
+
 #[inline]
 pub(crate) fn truth(value: bool) -> Logical {
     if value { Logical::True } else { Logical::False }
@@ -336,6 +380,13 @@ impl Text {
 
     pub fn as_str(&self) -> &str {
         &self.text
+    }
+
+    /// Makes it the text that `+` would give.
+    pub(crate) fn push(&mut self, more: &Self) {
+        self.text.push_str(&more.text);
+        self.ascii &= more.ascii;
+        (self.hash, self.serial, self.naming) = Default::default();
     }
 
     pub(crate) fn hash(&self) -> u64 {
@@ -399,8 +450,17 @@ pub(crate) struct Contents {
 
 pub(crate) type Members = SmallVec<[Value; 3]>;
 
-#[derive(Debug)]
-pub struct Aggregate {
+/// See [`Value::set_by_fields`].
+#[inline(always)]
+pub(crate) fn push_by_fields(members: &mut Members, member: Value) {
+    let member = ManuallyDrop::new(member);
+    members.push(Value::Unset);
+    if let Some(last) = members.last_mut() {
+        last.set_by_fields(ManuallyDrop::into_inner(member));
+    }
+}
+
+#[derive(Debug)] pub struct Aggregate {
     /// `Any` for an initialiser that has not yet met a type.
     pub(crate) kind: AggregateKind,
     /// The index of the first member.
@@ -458,7 +518,21 @@ impl Aggregate {
         if let Some(aggregate) = Rc::get_mut(&mut shared) {
             aggregate.members.reserve_exact(instances.len());
             for &instance in instances {
-                aggregate.members.push(Value::Instance(instance));
+                push_by_fields(&mut aggregate.members, Value::Instance(instance));
+            }
+        }
+        shared
+    }
+
+    /// An initialiser of these values, which are left `?` if they share anything.
+    #[inline]
+    pub(crate) fn taking(values: &mut [Value]) -> Rc<Self> {
+        let mut shared = Rc::new(Self::new(AggregateKind::Any));
+        if let Some(aggregate) = Rc::get_mut(&mut shared) {
+            aggregate.members.reserve_exact(values.len());
+            for value in values {
+                aggregate.note(value);
+                push_by_fields(&mut aggregate.members, value.take_by_fields());
             }
         }
         shared
@@ -484,8 +558,7 @@ impl Aggregate {
         &self.members
     }
 
-    #[inline]
-    pub(crate) fn note(&mut self, member: &Value) {
+    #[inline(always)] pub(crate) fn note(&mut self, member: &Value) {
         self.contents.mixed |= !matches!(member, Value::Instance(_));
         if !matches!(member, Value::Instance(_) | Value::Real(..)) {
             let inner = member.contents();
@@ -502,10 +575,8 @@ impl Aggregate {
     }
 
     /// For a caller that keeps the index up to date.
-    #[inline]
-    pub(crate) fn push_indexed(&mut self, member: Value) {
-        self.note(&member);
-        self.members.push(member);
+    #[inline(always)] pub(crate) fn push_indexed(&mut self, member: Value) {
+        self.note(&member); push_by_fields(&mut self.members, member);
     }
 
     /// A caller that stores a member must [`note`](Self::note) it.

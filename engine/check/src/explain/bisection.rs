@@ -3,10 +3,8 @@
 //! This needs no knowledge of how the rule is worded, so it also works on one that stops at its
 //! first culprit.
 
-use std::rc::Rc;
-
 use exvm_schema::{AggregateKind, Logical, RoutineId};
-use exvm_vm::{Loaded, Machine, Population, Settings, Value};
+use exvm_vm::{CodeId, Machine, Population, Settings, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A search may take this many steps, and so many more for each instance of the file.
@@ -20,7 +18,7 @@ struct Stopped;
 
 pub struct CulpritSearch<'p> {
     machine: Machine<'p>,
-    code: Rc<Loaded>,
+    code: CodeId,
     /// How many parameters come before the extents.
     first_extent: usize,
     extents: Vec<Extent>,
@@ -237,7 +235,7 @@ impl<'p> CulpritSearch<'p> {
             }
         }));
         self.machine.budget.allowed = self.steps_left;
-        let result = self.machine.call_compiled(&self.code, &arguments);
+        let result = self.machine.call_compiled(self.code, &arguments);
         let cost = self.machine.budget.steps + (arguments.len() + instances.len()) as u64;
         self.steps_left = self.steps_left.checked_sub(cost).ok_or(Stopped)?;
         Ok(result.map_err(|_| Stopped)?.truth() == Logical::False)

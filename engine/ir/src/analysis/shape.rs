@@ -40,11 +40,13 @@ bitflags! {
 }
 
 impl Kinds {
-    pub fn of_aggregate(kind: AggregateKind) -> Self {
+    #[inline]
+pub fn of_aggregate(kind: AggregateKind) -> Self {
         Self::from_bits_retain(Self::ARRAY.bits() << kind as u16)
     }
 
-    pub fn of_truths(truths: Truths) -> Self {
+    #[inline]
+pub fn of_truths(truths: Truths) -> Self {
         Self::from_bits_retain(truths.0.into())
     }
 

@@ -13,7 +13,7 @@ mod paths;
 mod share;
 mod sources;
 
-use exvm_schema::{Routine, RoutineId, RoutineKind, Type};
+use exvm_schema::{BinaryOp, Routine, RoutineId, RoutineKind, Type};
 
 use crate::analysis::Effects;
 use crate::builder::Builder;
@@ -158,8 +158,21 @@ fn choose_memo(builder: &mut Builder, id: RoutineId) {
     let mut parameters = routine.variables[..routine.parameters].iter();
     let takes_aggregates =
         parameters.all(|it| matches!(dictionary.base(it.ty.base), Type::Aggregate(_)));
+    let may_build = builder.contains(body, |op| {
+        matches!(
+            op,
+            Op::Construct(_)
+                | Op::Part(_)
+                | Op::Binary(BinaryOp::Combine)
+                | Op::Call(_)
+                | Op::Procedure(..)
+                | Op::Update(..)
+        )
+    });
     let function = &mut builder.module.functions[0];
     match routine.kind {
+        // Only an instance that it builds needs remembering, to keep its identity.
+        RoutineKind::Derive if !is_costly && !may_build => function.memo = Memo::Never,
         RoutineKind::Derive => {
             function.memo = Memo::Derive {
                 when_costly: is_costly,

@@ -5,7 +5,7 @@ use exvm_schema::{BinaryOp, Logical, Type};
 use rustc_hash::FxHashMap;
 
 use super::{Generator, Target, push};
-use crate::bytecode::{Collect, Instruction as I, Label, Reg};
+use crate::bytecode::{Collect, Instruction as I, Label, Orders, Reg, Then};
 
 /// A node of a decision that is waiting for the ways that lead to it.
 struct Waiting {
@@ -121,6 +121,7 @@ impl<'g> Generator<'g> {
             (&Op::Binary(op), &[left, right]) if op.is_comparison() => I::JumpCompare {
                 op,
                 when,
+                orders: Orders::new(op, when),
                 left: self.operand(left),
                 right: self.operand(right),
                 target,
@@ -179,16 +180,17 @@ impl<'g> Generator<'g> {
     ) -> Reg {
         let (state, [start, next, exit]) = (self.temporaries(3), [(); 3].map(|()| self.label()));
         self.evaluate(source, state);
-        self.emit(I::QueryStart {
-            collect,
-            state,
-            exit,
-        });
-        self.jump(next);
-        self.place(start);
+
         self.loops.push([exit, next]);
         self.perhaps(|this| {
             this.declaring(member, |this, variable| {
+                this.emit(I::QueryStart {
+                    collect,
+                    state,
+                    variable,
+                    exit,
+                });
+                this.place(start);
                 body(this, state, variable, [next, exit]);
                 this.place(next);
                 this.emit(I::QueryNext {
@@ -232,12 +234,14 @@ impl<'g> Generator<'g> {
                 let value = self.operand(args[0]);
                 self.emit(if front {
                     I::Add {
+                        then: Then::Other,
                         to: sum,
                         left: value,
                         right: sum.into(),
                     }
                 } else {
                     I::Append {
+                        then: Then::Other,
                         to: sum,
                         right: value,
                     }
@@ -291,7 +295,7 @@ impl<'g> Generator<'g> {
                         to: self.register(it),
                         from: first.plus(index),
                     });
-                    self.code.instructions.extend(moved);
+                    self.instructions.extend(moved);
                 }
             }
             Op::Repeat(counter) => self.repeat(counter, &node.args),
@@ -315,8 +319,7 @@ impl<'g> Generator<'g> {
                     .loops
                     .last()
                     .map(|it| it[usize::from(node.op == Op::Skip)]);
-                self.code
-                    .instructions
+                self.instructions
                     .extend(target.map(|target| I::Jump { target }));
             }
             Op::Trace(statement) => self.emit(I::Trace { statement }),
@@ -328,7 +331,11 @@ impl<'g> Generator<'g> {
         let instruction = match update {
             Update::Add(conversion) => {
                 let right = self.operand(args[0]);
-                self.emit(I::Append { to: owner, right });
+                self.emit(I::Append {
+                    then: Then::Other,
+                    to: owner,
+                    right,
+                });
                 return self.convert(owner, conversion);
             }
             Update::Rebound(depth) => I::Rebound {
@@ -337,18 +344,29 @@ impl<'g> Generator<'g> {
                 bounds: self.in_sequence(args),
             },
             Update::Prepare(ty) => I::Prepare { value: owner, ty },
-            Update::SetIndex => I::SetIndex {
-                owner,
-                index: self.operand(args[0]),
-                from: self.in_sequence(&args[1..]),
-            },
+            Update::SetIndex => {
+                let index = self.operand(args[0]);
+                let (is_moved, from) = match self.graph[args[1]].op {
+                    Op::Take(part) if self.register(part) != owner => {
+                        (true, self.register(part).into())
+                    }
+                    Op::Variable(_) | Op::Constant(_) => (false, self.operand(args[1])),
+                    _ => (true, self.operand(args[1])),
+                };
+                I::SetIndex {
+                    is_moved,
+                    owner,
+                    index,
+                    from,
+                }
+            }
             Update::SetSlice => I::SetSlice {
                 owner,
                 first: self.in_sequence(args),
             },
             Update::SetAttribute(site) => I::SetAttribute {
                 owner,
-                site: push(&mut self.code.attributes, site),
+                site: push(&mut self.tables.attributes, site),
                 from: self.in_sequence(args),
             },
             Update::Insert => I::Insert {
@@ -368,11 +386,15 @@ impl<'g> Generator<'g> {
         let [body, next, exit] = [(); 3].map(|()| self.label());
         let counted = counter.map(|counter| {
             let state = self.in_sequence(&args[2..]);
-            self.emit(I::RepeatStart { state, exit });
-            self.jump(next);
+            let variable = self.register(counter);
+            self.emit(I::RepeatStart {
+                state,
+                variable,
+                exit,
+            });
             I::RepeatNext {
                 state,
-                variable: self.register(counter),
+                variable,
                 body,
             }
         });

@@ -19,7 +19,7 @@ pub(super) fn resolve(code: &mut Vec<I>, labels: &[u32]) {
         let is_return_of = |register: Reg| matches!(code[position + 1], I::Return { value } if value.0 == register.0);
         code[position] = match instruction {
             I::Jump { target } if let ending @ I::Return { .. } = code[target.0 as usize] => ending,
-            I::Copy { to, from } if is_return_of(to) => I::Return { value: from },
+            I::Copy { to, from, .. } if is_return_of(to) => I::Return { value: from },
             I::Move { to, from } if is_return_of(to) => I::Return { value: from.into() },
             _ => instruction,
         };
@@ -45,6 +45,10 @@ pub(super) fn resolve(code: &mut Vec<I>, labels: &[u32]) {
         }
     }
     compact(code);
+    for position in 1..code.len() {
+        let next = code[position];
+        code[position - 1].precede(next);
+    }
 }
 
 /// Where the code comes to from `position`, without doing anything.

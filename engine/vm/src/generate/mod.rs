@@ -7,7 +7,7 @@ mod values;
 use exvm_ir::{Constant, Function, Graph, Id, Module, Op, Var};
 use exvm_schema::Dictionary;
 
-use crate::bytecode::{Code, Instruction as I, Label, Operand, Reg};
+use crate::bytecode::{Code, Instruction as I, Label, Operand, Reg, Tables};
 
 /// A shared value is written out wherever it may be needed first, which can multiply.
 const MAX_GROWTH: usize = 50_000;
@@ -53,7 +53,10 @@ struct Shared {
 struct Generator<'g> {
     dictionary: &'g Dictionary,
     graph: &'g Graph,
-    code: Code,
+    instructions: Vec<I>,
+    tables: Tables,
+    /// How many registers the code needs.
+    frame_size: usize,
     registers: Vec<Reg>,
     /// The first free register. Temporaries are freed in the reverse of the order they were taken.
     top: u32,
@@ -76,21 +79,17 @@ impl<'g> Generator<'g> {
             registers[variable.index()] = Reg(register);
         }
         let names = Vec::from_iter(variables.map(|it| module.variables[it.index()].0.clone()));
-        let code = Code {
-            purpose: function.purpose,
-            parameters: function.parameters.len(),
-            variables: names.len(),
-            registers: names.len(),
-            memo: function.memo,
-            key: function.key,
-            names,
-            ..Code::default()
-        };
         Self {
             dictionary,
             graph: &module.graph,
-            top: code.registers as u32,
-            code,
+            top: names.len() as u32,
+            frame_size: names.len(),
+            instructions: Vec::new(),
+            tables: Tables {
+                purpose: function.purpose,
+                names,
+                ..Tables::default()
+            },
             registers,
             labels: Vec::new(),
             loops: Vec::new(),
@@ -107,15 +106,21 @@ impl<'g> Generator<'g> {
         self.decision(function.body, Target::Run);
         let value = self.constant(&Constant::Unset);
         self.emit(I::Return { value });
-        jumps::resolve(&mut self.code.instructions, &self.labels);
-        (self.room > 0).then_some(Code {
+        jumps::resolve(&mut self.instructions, &self.labels);
+        (self.room > 0).then(|| Code {
+            instructions: self.instructions.into(),
+            parameters: function.parameters.len(),
+            variables: self.tables.names.len(),
+            registers: self.frame_size,
             is_procedure,
-            ..self.code
+            memo: function.memo,
+            key: function.key,
+            tables: self.tables.into(),
         })
     }
 
     fn emit(&mut self, instruction: I) {
-        self.code.instructions.push(instruction);
+        self.instructions.push(instruction);
     }
 
     fn label(&mut self) -> Label {
@@ -123,7 +128,7 @@ impl<'g> Generator<'g> {
     }
 
     fn place(&mut self, label: Label) {
-        self.labels[label.0 as usize] = self.code.instructions.len() as u32;
+        self.labels[label.0 as usize] = self.instructions.len() as u32;
     }
 
     fn jump(&mut self, target: Label) {
@@ -137,7 +142,7 @@ impl<'g> Generator<'g> {
     fn temporaries(&mut self, count: usize) -> Reg {
         let first = Reg(self.top);
         self.top += count as u32;
-        self.code.registers = self.code.registers.max(self.top as usize);
+        self.frame_size = self.frame_size.max(self.top as usize);
         first
     }
 
@@ -171,7 +176,7 @@ impl<'g> Generator<'g> {
     fn constant(&mut self, constant: &Constant) -> Operand {
         // Only recent constants are searched, to keep a huge initialiser linear.
         let known = self
-            .code
+            .tables
             .constants
             .iter()
             .enumerate()
@@ -180,7 +185,7 @@ impl<'g> Generator<'g> {
             .find(|it| it.1 == constant);
         let index = known
             .map(|it| it.0 as u32)
-            .unwrap_or_else(|| push(&mut self.code.constants, constant.clone()));
+            .unwrap_or_else(|| push(&mut self.tables.constants, constant.clone()));
         Operand(Operand::CONSTANT | index)
     }
 
@@ -190,7 +195,7 @@ impl<'g> Generator<'g> {
             return;
         };
         self.declaring(name, |this, to| {
-            let (reset, loops) = ((this.code.instructions.len(), false), this.loops.len());
+            let (reset, loops) = ((this.instructions.len(), false), this.loops.len());
             this.emit(I::Reset { to });
             this.shared.push(Shared {
                 name,
@@ -206,7 +211,7 @@ impl<'g> Generator<'g> {
                 ..
             }) = this.shared.pop()
             {
-                this.code.instructions[position] = I::Nothing;
+                this.instructions[position] = I::Nothing;
             }
             this.ready &= !1u128.unbounded_shl(this.shared.len() as u32);
         });
@@ -224,7 +229,7 @@ impl<'g> Generator<'g> {
         }
         let (target, start, shared) = (
             self.label(),
-            self.code.instructions.len(),
+            self.instructions.len(),
             &mut self.shared[index],
         );
         let (definition, is_repeated) = (
@@ -240,9 +245,7 @@ impl<'g> Generator<'g> {
         }
         self.place(target);
         if is_repeated {
-            self.room = self
-                .room
-                .saturating_sub(self.code.instructions.len() - start);
+            self.room = self.room.saturating_sub(self.instructions.len() - start);
         }
         self.ready |= bit;
         value

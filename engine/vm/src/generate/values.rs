@@ -2,7 +2,7 @@ use exvm_ir::{Constant, Id, Op, TypeNames};
 use exvm_schema::{BinaryOp, Builtin, Logical};
 
 use super::{Generator, Target, push};
-use crate::bytecode::{Collect, Instruction as I, Operand, Reg, TypeName};
+use crate::bytecode::{Collect, Instruction as I, Operand, Reg, Then, TypeName};
 
 /// The most members of an initialiser that are held in registers at once.
 const MEMBERS_IN_REGISTERS: usize = 16;
@@ -36,6 +36,7 @@ impl Generator<'_> {
         let (op, args) = (&self.graph[id].op, &self.graph[id].args[..]);
         let instruction = match *op {
             Op::Constant(_) | Op::Variable(_) => I::Copy {
+                then: Then::Other,
                 to,
                 from: self.operand(id),
             },
@@ -51,22 +52,22 @@ impl Generator<'_> {
             Op::TakePart(variable, Some(site)) => I::TakeAttribute {
                 to,
                 owner: self.register(variable),
-                site: push(&mut self.code.attributes, site),
+                site: push(&mut self.tables.attributes, site),
             },
             Op::Instance(id) => I::Instance {
                 to,
-                site: push(&mut self.code.instances, id),
+                site: push(&mut self.tables.instances, id),
             },
             Op::Extent(entity) => I::Extent { to, entity },
             Op::UsedExtent(entity, ref roles) => I::UsedExtent {
                 to,
                 entity,
-                site: push(&mut self.code.role_lists, roles.clone()),
+                site: push(&mut self.tables.role_lists, roles.clone()),
             },
             Op::Attribute(site) => I::Attribute {
                 to,
                 owner: self.operand(args[0]),
-                site: push(&mut self.code.attributes, site),
+                site: push(&mut self.tables.attributes, site),
             },
             Op::Group(entity) => I::Group {
                 to,
@@ -78,11 +79,7 @@ impl Generator<'_> {
                 owner: self.operand(args[0]),
                 entity,
             },
-            Op::Index => I::Index {
-                to,
-                value: self.operand(args[0]),
-                index: self.operand(args[1]),
-            },
+            Op::Index => return self.index(args, to),
             Op::Slice => I::Slice {
                 to,
                 first: self.in_sequence(args),
@@ -97,7 +94,11 @@ impl Generator<'_> {
             }
             Op::Binary(BinaryOp::Add) if self.starts_with_take(id) => {
                 let (from, right) = (self.in_sequence(&args[..1]), self.operand(args[1]));
-                self.emit(I::Append { to: from, right });
+                self.emit(I::Append {
+                    then: Then::Other,
+                    to: from,
+                    right,
+                });
                 I::Move { to, from }
             }
             Op::Binary(op) => binary(op, to, self.operand(args[0]), self.operand(args[1])),
@@ -135,7 +136,7 @@ impl Generator<'_> {
             Op::Construct(ref constructor) => I::Construct {
                 to,
                 first: self.in_sequence(args),
-                site: push(&mut self.code.constructs, constructor.clone()),
+                site: push(&mut self.tables.constructs, constructor.clone()),
             },
             Op::Call(routine) => I::Call {
                 to,
@@ -160,7 +161,7 @@ impl Generator<'_> {
                 };
                 let from = self.selection(id, member, collect, |this, state, variable, exit| {
                     this.emit(I::QueryKeep { state, variable });
-                    this.code.instructions.extend(
+                    this.instructions.extend(
                         matches!(op, Op::Select { limit: Some(1), .. })
                             .then_some(I::Jump { target: exit }),
                     );
@@ -180,7 +181,7 @@ impl Generator<'_> {
             Op::UsedIn(role) => I::UsedIn {
                 to,
                 value: self.operand(args[0]),
-                site: push(&mut self.code.roles, role),
+                site: push(&mut self.tables.roles, role),
             },
             Op::Reversed => I::Reversed {
                 to,
@@ -192,6 +193,27 @@ impl Generator<'_> {
             _ => return self.support(id, to),
         };
         self.emit(instruction);
+    }
+
+    fn index(&mut self, args: &[Id], to: Reg) {
+        let value = self.operand(args[0]);
+        let after_row = self.instructions.len();
+        let index = self.operand(args[1]);
+        if self.graph[args[0]].op == Op::Index
+            && self.instructions.len() == after_row
+            && let Some(row) = self.instructions.last_mut()
+            && let I::Index {
+                to, value, index, ..
+            } = *row
+        {
+            *row = I::IndexRow { to, value, index };
+        }
+        self.emit(I::Index {
+            then: Then::Other,
+            to,
+            value,
+            index,
+        });
     }
 
     /// Whether a sum adds to a value that nothing else holds.
@@ -287,6 +309,7 @@ impl Generator<'_> {
             }
             // Nothing else is a value.
             _ => I::Copy {
+                then: Then::Other,
                 to,
                 from: self.constant(&Constant::Unset),
             },
@@ -310,7 +333,11 @@ impl Generator<'_> {
         for (label, truth) in [(then, Logical::True), (otherwise, Logical::False)] {
             self.place(label);
             let from = self.constant(&Constant::Logical(truth));
-            self.emit(I::Copy { to, from });
+            self.emit(I::Copy {
+                then: Then::Other,
+                to,
+                from,
+            });
             self.jump(end);
         }
         self.place(end);
@@ -348,8 +375,7 @@ impl Generator<'_> {
                 });
             });
         }
-        self.code
-            .instructions
+        self.instructions
             .extend((result != to).then_some(I::Move { to, from: result }));
     }
 
@@ -387,15 +413,33 @@ impl Generator<'_> {
             .iter()
             .map(|text| TypeName::new(self.dictionary, text, types.is_governing));
         let names = names.collect();
-        push(&mut self.code.type_tests, names)
+        push(&mut self.tables.type_tests, names)
     }
 }
 
 fn binary(op: BinaryOp, to: Reg, left: Operand, right: Operand) -> I {
     match op {
-        BinaryOp::Add => I::Add { to, left, right },
-        BinaryOp::Subtract => I::Subtract { to, left, right },
-        BinaryOp::Multiply => I::Multiply { to, left, right },
+        BinaryOp::Add => I::Add {
+            then: Then::Other,
+            to,
+            left,
+            right,
+        },
+        BinaryOp::Subtract => I::Subtract {
+            then: Then::Other,
+            to,
+            left,
+            right,
+        },
+        BinaryOp::Multiply => I::Multiply {
+            then: Then::Other,
+            to,
+            left,
+            right,
+        },
+        BinaryOp::Divide => I::Divide { to, left, right },
+        BinaryOp::Div => I::Div { to, left, right },
+        BinaryOp::Mod => I::Mod { to, left, right },
         _ => I::Binary {
             op,
             to,

@@ -16,6 +16,9 @@ use crate::program::{Class, Unit};
 use crate::value::Members;
 use crate::{Built, Fault, Layout, Readability, Value};
 
+/// How many forms the cache of one site holds.
+pub(super) const WAYS: usize = 4;
+
 /// How instances of one form give one attribute.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Access {
@@ -87,16 +90,26 @@ impl<'p> Machine<'p> {
             })
     }
 
+    /// How an instance whose parameters are all valid gives an attribute, if the site has met its form.
+    #[inline(always)]
+    pub(super) fn known_access(
+        &self,
+        instance: u32,
+        loaded: &Loaded,
+        site: usize,
+    ) -> Option<Access> {
+        let form = self.population.valid_form(instance)?;
+        let (cached, access) = loaded.accesses[site * WAYS + form as usize % WAYS].get();
+        (cached == form).then_some(access)
+    }
+
     #[inline]
     fn access_at(&mut self, form: u32, loaded: &Loaded, site: usize) -> Access {
-        match loaded.accesses[site].get() {
-            (cached, access) if cached == form => access,
-            _ => {
-                let access = self.access(form, loaded.code.attributes[site]);
-                loaded.accesses[site].set((form, access));
-                access
-            }
+        let cache = &loaded.accesses[site * WAYS + form as usize % WAYS];
+        if cache.get().0 != form {
+            cache.set((form, self.access(form, loaded.code.tables.attributes[site])));
         }
+        cache.get().1
     }
 
     fn access(&mut self, form: u32, site: AttributeSite) -> Access {
@@ -381,7 +394,7 @@ impl<'p> Machine<'p> {
         arguments: &mut [Value],
     ) -> Result<Value, Fault> {
         let blueprint = loaded.constructs[site].get_or_init(|| {
-            let site = &loaded.code.constructs[site];
+            let site = &loaded.code.tables.constructs[site];
             let form = self.built_form(site.entities.iter().copied());
             let layout = &self.form(form).layout;
             let slots = site

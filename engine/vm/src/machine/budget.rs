@@ -47,6 +47,13 @@ impl Budget {
         self.next_pause = SLICE.min(self.allowed).min(self.next_measure);
     }
 
+    /// One turn of a loop, or one call. Says whether it is time to look at the limits.
+    #[inline(always)]
+    pub(super) fn step(&mut self) -> bool {
+        self.steps += 1;
+        self.steps > self.next_pause
+    }
+
     #[inline]
     pub fn inherit(&mut self, steps: u64) {
         self.inherited = self.inherited.saturating_add(steps);
@@ -83,22 +90,11 @@ impl Machine<'_> {
         let when_fresh = budget.steps.saturating_add(saved.min(budget.earlier));
         budget.is_strained
             || when_fresh > budget.allowed - budget.allowed / 8
-            || self.tallest as usize >= self.settings.limits.depth
-    }
-
-    /// One turn of a loop, or one call.
-    #[inline]
-    pub(super) fn step(&mut self, stack: &[Value]) -> Result<(), Fault> {
-        self.budget.steps += 1;
-        if self.budget.steps > self.budget.next_pause {
-            self.pause(stack)
-        } else {
-            Ok(())
-        }
+            || self.deepest >= self.settings.limits.depth
     }
 
     #[cold]
-    fn pause(&mut self, stack: &[Value]) -> Result<(), Fault> {
+    pub(super) fn pause(&mut self, stack: &[Value]) -> Result<(), Fault> {
         self.check_steps()?;
         let (budget, memory) = (&mut self.budget, self.settings.limits.memory);
         if budget.steps >= budget.next_measure {

@@ -1,5 +1,6 @@
 //! Remembered results. Functions are pure and the file never changes, so they stay right.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
@@ -13,6 +14,8 @@ pub(super) struct Key(u64, u64);
 
 const ABSENT: u64 = u64::MAX;
 const PAGE: usize = 64;
+/// After this many results, a table looks at how useful they were.
+const REVIEW: usize = 1024;
 const RECENT: usize = 61;
 /// Aggregates up to this size are compared by their members.
 const SMALL: usize = 8;
@@ -103,8 +106,8 @@ pub(super) struct Receipt {
 }
 
 impl Receipt {
-    pub fn new(steps: u64, height: u32, doubt: Doubt) -> Self {
-        let height_and_doubt = height.min(u32::MAX >> 2) << 2
+    pub fn new(steps: u64, height: usize, doubt: Doubt) -> Self {
+        let height_and_doubt = (height.min(u32::MAX as usize >> 2) as u32) << 2
             | u32::from(doubt.unknown) << 1
             | u32::from(doubt.refused);
         Self {
@@ -159,16 +162,27 @@ pub(super) struct Table {
     recent: Option<Box<[[u32; RECENT]; 2]>>,
     others: FxHashMap<Key, (Value, Receipt)>,
     weight: usize,
+    /// How often `others` has answered since the last review.
+    hits: Cell<u32>,
+    /// A result that took fewer steps is not worth a place among `others`.
+    least_steps: u32,
 }
 
 impl Table {
+    #[inline(always)]
+    pub fn wants(&self, key: Key, steps: u32) -> bool {
+        steps >= self.least_steps || key.lone_instance().is_some()
+    }
     #[inline(always)]
     pub fn get(&self, key: Key) -> Option<&(Value, Receipt)> {
         match key.lone_instance() {
             Some(instance) => self
                 .results
                 .get((*self.by_instance.get(instance)? as usize).wrapping_sub(1)),
-            None => self.others.get(&key),
+            None => self
+                .others
+                .get(&key)
+                .inspect(|_| self.hits.set(self.hits.get().saturating_add(1))),
         }
     }
 
@@ -182,6 +196,10 @@ impl Table {
         }
         self.weight += weight;
         self.others.insert(key, (value.clone(), receipt));
+        // A function that seldom meets the same arguments is slowed by its table.
+        if self.others.len().is_multiple_of(REVIEW) && self.hits.take() < REVIEW as u32 / 16 {
+            self.least_steps = (2 * self.least_steps).clamp(8, 1024);
+        }
     }
 
     fn place(&mut self, value: &mut Value, receipt: Receipt) -> u32 {

@@ -4,10 +4,14 @@ mod assumptions;
 mod attributes;
 mod budget;
 mod calls;
+mod execute;
 mod joins;
+mod ledger;
+mod loops;
 mod memo;
 mod probe;
 mod references;
+mod registers;
 mod run;
 mod types;
 
@@ -17,6 +21,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use elsa::FrozenVec;
 use exvm_ir::{AttributeSite, Constant, Module, Op, RoleFilter};
 use exvm_model::{ListId, Model};
 use exvm_schema::{
@@ -69,14 +74,32 @@ pub struct Timing {
     pub time: Duration,
 }
 
+/// Code that a machine has taken in. It means nothing to another machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CodeId(u32);
+
+/// It only grows, so code can be borrowed while more is taken in.
+#[derive(Default)]
+struct Codes(FrozenVec<Box<Loaded>>);
+
+impl std::ops::Index<CodeId> for Codes {
+    type Output = Loaded;
+
+    #[inline(always)]
+    fn index(&self, id: CodeId) -> &Loaded {
+        &self.0[id.0 as usize]
+    }
+}
+
 /// Code, with the values and caches that one machine keeps for it.
-pub struct Loaded {
-    code: Arc<Code>,
+struct Loaded {
+    id: CodeId,
+    code: Code,
     unit: Option<Unit>,
-    /// Where the helpers of its module start, among those of the machine.
-    first_helper: usize,
+    /// The routine of its module, which the helpers follow.
+    module: CodeId,
     constants: Vec<Value>,
-    /// For each attribute site, the form that it last met.
+    /// For each attribute site, a few forms that it met lately.
     accesses: Vec<Cell<(u32, attributes::Access)>>,
     /// For each form of the file and each type test, one more than its result, or 0 if that is not known yet.
     type_counts: Vec<Cell<u8>>,
@@ -87,6 +110,13 @@ pub struct Loaded {
     lowest_test: RefCell<memo::ByInstance<u32>>,
     calls: Cell<u64>,
     time: Cell<Duration>,
+}
+
+impl Loaded {
+    #[inline(always)]
+    fn helper(&self, number: u32) -> CodeId {
+        CodeId(self.module.0 + number)
+    }
 }
 
 pub struct Machine<'p> {
@@ -107,17 +137,21 @@ pub struct Machine<'p> {
 
     stack: Vec<Value>,
     frames: Vec<calls::Frame>,
+    ledger: Vec<ledger::Entry>,
+    /// Calls that have ended in a fault.
+    failures: FxHashMap<(CodeId, memo::Key), (Fault, memo::Receipt)>,
     attempts: Vec<calls::Attempt>,
     /// The instances that the calls under way have tested against their paths.
     tested: Vec<u32>,
-    /// The longest chain of calls that the current one has made so far.
-    tallest: u32,
+    /// The most calls that were under way at once, since the last one with a key began.
+    deepest: usize,
     /// The longest chain of calls in the one that has just returned, itself included.
     last_height: u32,
-    loaded: Vec<Option<Rc<Loaded>>>,
-    helpers: Vec<Rc<Loaded>>,
+    codes: Rc<Codes>,
+    /// By [`Unit`].
+    loaded: Vec<Option<CodeId>>,
     /// Fragments and traced routines, by the address of what they were compiled from.
-    probes: FxHashMap<(usize, bool), Rc<Loaded>>,
+    probes: FxHashMap<(usize, bool), CodeId>,
     /// The forms of constructed instances. They are numbered after those of the population.
     built_forms: Vec<Form>,
     built_form_of: FxHashMap<*const Layout, u32>,
@@ -162,12 +196,14 @@ impl<'p> Machine<'p> {
 
             stack: Vec::new(),
             frames: Vec::new(),
+            ledger: Vec::new(),
+            failures: FxHashMap::default(),
             attempts: Vec::new(),
             tested: Vec::new(),
-            tallest: 0,
+            deepest: 0,
             last_height: 0,
             loaded: Vec::new(),
-            helpers: Vec::new(),
+            codes: Rc::default(),
             probes: FxHashMap::default(),
             built_forms: Vec::new(),
             built_form_of: FxHashMap::default(),
@@ -217,7 +253,7 @@ impl<'p> Machine<'p> {
     ) -> Vec<Result<Value, Fault>> {
         let (code, mut doubt) = (self.compile(routine), Doubt::default());
         let results = rows.into_iter().map(|arguments| {
-            let result = self.call_compiled(&code, arguments);
+            let result = self.call_compiled(code, arguments);
             doubt |= self.doubt;
             result
         });
@@ -226,20 +262,16 @@ impl<'p> Machine<'p> {
         results
     }
 
-    pub fn compile(&mut self, routine: &Routine) -> Rc<Loaded> {
+    pub fn compile(&mut self, routine: &Routine) -> CodeId {
         self.compile_module(Module::of_routine(self.dictionary, routine, false), routine)
     }
 
-    fn compile_module(&mut self, plain: Module, routine: &Routine) -> Rc<Loaded> {
+    fn compile_module(&mut self, plain: Module, routine: &Routine) -> CodeId {
         self.prepare(&self.program.compile(plain, routine, self.optimize), None)
     }
 
-    pub fn call_compiled(
-        &mut self,
-        code: &Rc<Loaded>,
-        arguments: &[Value],
-    ) -> Result<Value, Fault> {
-        self.start(code.clone(), arguments, &mut |_, _| {})
+    pub fn call_compiled(&mut self, code: CodeId, arguments: &[Value]) -> Result<Value, Fault> {
+        self.start(code, arguments, &mut |_, _| {})
     }
 
     /// Whether the last evaluation looked at an instance or a value that is not understood.
@@ -254,15 +286,10 @@ impl<'p> Machine<'p> {
 
     /// What this machine ran, if [`Settings::clock`] is set.
     pub fn timings(&self) -> Vec<Timing> {
-        let ran = self
-            .loaded
-            .iter()
-            .flatten()
-            .chain(&self.helpers)
-            .filter(|loaded| loaded.calls.get() > 0);
-        let timing = |loaded: &Rc<Loaded>| {
+        let ran = self.codes.0.iter().filter(|loaded| loaded.calls.get() > 0);
+        let timing = |loaded: &Loaded| {
             let unit = loaded.unit?;
-            let is_rule = loaded.code.purpose.is_empty()
+            let is_rule = loaded.code.tables.purpose.is_empty()
                 && self
                     .dictionary
                     .routines
@@ -283,22 +310,22 @@ impl<'p> Machine<'p> {
         ran.filter_map(timing).collect()
     }
 
-    #[inline]
-    fn load(&mut self, unit: Unit) -> Rc<Loaded> {
+    #[inline(always)]
+    fn load(&mut self, unit: Unit) -> CodeId {
         match self.loaded.get(unit.0 as usize) {
-            Some(Some(loaded)) => loaded.clone(),
+            Some(&Some(loaded)) => loaded,
             _ => self.load_first_time(unit),
         }
     }
 
     #[cold]
-    fn load_first_time(&mut self, unit: Unit) -> Rc<Loaded> {
+    fn load_first_time(&mut self, unit: Unit) -> CodeId {
         let optimize = self.optimize && !self.is_idle(unit);
         let loaded = self.prepare(self.program.code(unit, optimize), Some(unit));
         if self.loaded.len() <= unit.0 as usize {
             self.loaded.resize(unit.0 as usize + 1, None);
         }
-        self.loaded[unit.0 as usize].insert(loaded).clone()
+        *self.loaded[unit.0 as usize].insert(loaded)
     }
 
     /// Whether it is a global rule about entities that the file lacks. Most are, and optimising them is wasted.
@@ -330,35 +357,38 @@ impl<'p> Machine<'p> {
         self.load(routine.into());
     }
 
-    /// Takes in the helpers of a module, and gives its routine.
-    fn prepare(&mut self, module: &[Arc<Code>], unit: Option<Unit>) -> Rc<Loaded> {
-        let first_helper = self.helpers.len();
-        for helper in &module[1..] {
-            self.helpers
-                .push(self.with_caches(helper.clone(), unit, first_helper));
+    /// Takes in a module, and gives its routine.
+    fn prepare(&mut self, codes: &[Code], unit: Option<Unit>) -> CodeId {
+        let module = CodeId(self.codes.0.len() as u32);
+        for code in codes {
+            self.codes
+                .0
+                .push(self.with_caches(code.clone(), unit, module));
         }
-        self.with_caches(module[0].clone(), unit, first_helper)
+        module
     }
 
-    fn with_caches(&self, code: Arc<Code>, unit: Option<Unit>, first_helper: usize) -> Rc<Loaded> {
-        Rc::new(Loaded {
+    fn with_caches(&self, code: Code, unit: Option<Unit>, module: CodeId) -> Box<Loaded> {
+        Box::new(Loaded {
+            id: CodeId(self.codes.0.len() as u32),
             unit,
-            first_helper,
+            module,
             constants: code
+                .tables
                 .constants
                 .iter()
                 .map(|constant| constant_value(constant, &self.serials))
                 .collect(),
             accesses: vec![
                 Cell::new((u32::MAX, attributes::Access::Absent));
-                code.attributes.len()
+                code.tables.attributes.len() * attributes::WAYS
             ],
             type_counts: vec![
                 Cell::new(0);
-                code.type_tests.len()
+                code.tables.type_tests.len()
                     * self.population.forms.len().min(types::CACHED_FORMS)
             ],
-            constructs: vec![OnceCell::new(); code.constructs.len()],
+            constructs: vec![OnceCell::new(); code.tables.constructs.len()],
 
             memo: RefCell::default(),
             lowest_test: RefCell::default(),

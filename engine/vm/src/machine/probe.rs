@@ -1,11 +1,9 @@
 //! Looking inside an evaluation. Routines are pure, so any part of one can be run again alone.
 
-use std::rc::Rc;
-
 use exvm_ir::{Id, Module};
 use exvm_schema::{Expr, RoutineId, Stmt};
 
-use super::{Loaded, Machine};
+use super::{CodeId, Machine};
 use crate::{Fault, Value};
 
 /// The value of one expression.
@@ -48,7 +46,7 @@ impl<'p> Machine<'p> {
         self.run_probe(code, values)
     }
 
-    fn run_probe(&mut self, code: Rc<Loaded>, arguments: &[Value]) -> Result<Probe, Fault> {
+    fn run_probe(&mut self, code: CodeId, arguments: &[Value]) -> Result<Probe, Fault> {
         let value = self.start(code, arguments, &mut |_, _| {})?;
         Ok(Probe {
             value,
@@ -62,11 +60,11 @@ impl<'p> Machine<'p> {
         routine: RoutineId,
         (source, alone): (&'p T, bool),
         lower: impl FnOnce() -> Module,
-    ) -> Rc<Loaded> {
+    ) -> CodeId {
         let key = (std::ptr::from_ref(source).addr(), alone);
-        let known = self.probes.get(&key).cloned();
+        let known = self.probes.get(&key).copied();
         let code = known.unwrap_or_else(|| self.compile_module(lower(), &self.dictionary[routine]));
-        self.probes.entry(key).or_insert(code).clone()
+        *self.probes.entry(key).or_insert(code)
     }
 
     /// Runs `routine`, and shows `observe` each of its statements and its variables just before the

@@ -30,7 +30,7 @@ impl Machine<'_> {
     }
 
     /// Visits each reference to `instance` in the role, in file order.
-    #[inline]
+    #[inline(always)]
     pub fn each_user(&mut self, instance: u32, filter: RoleFilter, mut visit: impl FnMut(u32)) {
         self.doubt.unknown |= self.may_have_lost_users(instance);
         let users = self.model.users(instance);
@@ -65,7 +65,6 @@ impl Machine<'_> {
     }
 
     /// A BAG with one entry for each reference, or a SET with one for each user.
-    #[inline(always)]
     pub(crate) fn used_in(
         &mut self,
         value: &Value,
@@ -81,6 +80,15 @@ impl Machine<'_> {
             _ => self.empty_of_kind[kind as usize].clone(),
         };
         Ok(Value::Aggregate(users, Tag::NONE))
+    }
+
+    /// USEDIN, unless the instance is a hub.
+    #[inline(never)]
+    pub(super) fn few_users(&mut self, instance: u32, filter: RoleFilter) -> Option<Rc<Aggregate>> {
+        (self.model.users(instance).len() <= HUB).then(|| {
+            self.budget.steps += 1;
+            self.collect_users(instance, filter, AggregateKind::Bag)
+        })
     }
 
     fn users_of_hub(
@@ -104,22 +112,28 @@ impl Machine<'_> {
         Ok(users)
     }
 
+    #[inline(always)]
     fn collect_users(
         &mut self,
         instance: u32,
         filter: RoleFilter,
         kind: AggregateKind,
     ) -> Rc<Aggregate> {
-        let mut users: SmallVec<[u32; HUB]> = SmallVec::new();
+        let (mut last, mut earlier) = (None, SmallVec::<[u32; HUB]>::new());
         self.each_user(instance, filter, |user| {
-            if kind != AggregateKind::Set || users.last() != Some(&user) {
-                users.push(user);
+            if let Some(before) = last.replace(user)
+                && (kind != AggregateKind::Set || before != user)
+            {
+                earlier.push(before);
             }
         });
-        match users[..] {
-            [] => self.empty_of_kind[kind as usize].clone(),
-            [only] => self.singleton(kind, only),
-            _ => Aggregate::of_instances(kind, &users),
+        match last {
+            None => self.empty_of_kind[kind as usize].clone(),
+            Some(only) if earlier.is_empty() => self.singleton(kind, only),
+            Some(last) => {
+                earlier.push(last);
+                Aggregate::of_instances(kind, &earlier)
+            }
         }
     }
 

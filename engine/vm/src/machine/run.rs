@@ -1,45 +1,62 @@
 //! The dispatch loop. It runs one frame until that calls or returns.
+//!
+//! It holds the flow of control, and shortcuts for the commonest operands of other instructions.
+//! A shortcut checks the kinds of its operands, and leaves all else to [`Machine::execute`].
 
+use std::hint::{black_box, cold_path};
 use std::mem::{ManuallyDrop, take};
-use std::rc::Rc;
 
-use exvm_ir::{Kinds, Truths};
-use exvm_schema::{AggregateKind, BinaryOp, Symbol, TypeId};
+use exvm_ir::Truths;
+use exvm_schema::{Symbol, UnaryOp};
 
-use super::attributes::Read;
+use super::attributes::Access;
 use super::calls::Observer;
-use super::{Loaded, Machine};
-use crate::bytecode::{Collect, Instruction as I, Operand, Reg};
-use crate::{Aggregate, Fault, Tag, Value};
+use super::execute::Next;
+use super::memo::Key;
+use super::registers::{operand, pair, sequence};
+use super::{Codes, Loaded, Machine};
+use crate::bytecode::{Collect, Instruction as I, Operand, Reg, Then};
+use crate::population::Common;
+use crate::value::{not, offset};
+use crate::{Fault, Tag, Value};
 
-pub(super) enum Exit {
-    /// The result is in this place of the stack.
-    Return(usize),
-    /// The callee's frame has been pushed.
-    Call,
+pub(super) enum Exit<'c> {
+    /// The result is in this register.
+    Return(Reg),
+    /// The arguments lie from `first` on.
+    Call {
+        callee: &'c Loaded,
+        key: Option<Key>,
+        first: Reg,
+        to: Reg,
+    },
+    /// It is time to look at the limits.
+    Pause,
 }
 
 impl Machine<'_> {
+    /// Plain code runs without `SHORTCUTS`, which makes it a reference for them too.
+
     #[inline(always)]
-    pub(super) fn run(
+    pub(super) fn run<'c, const SHORTCUTS: bool>(
         &mut self,
-        loaded: &Rc<Loaded>,
-        stack: &mut Vec<Value>,
-        base: usize,
-        mut next: usize,
+        codes: &'c Codes,
+        loaded: &Loaded,
+        registers: &mut [Value],
+        next: &mut usize,
         observer: &mut Observer,
-    ) -> Result<Exit, Fault> {
-        let code = &*loaded.code;
-        let (instructions, constants) = (&code.instructions[..], &loaded.constants[..]);
-        // One more register, past the frame, holds the SELF of a DERIVE that it calls, or a constant result.
-        if stack.len() <= base + code.registers {
-            stack.resize(base + code.registers + 1, Value::Unset);
-        }
-        let stack = &mut stack[..];
+    ) -> Result<Exit<'c>, Fault> {
+        let (instructions, constants) = (&loaded.code.instructions[..], &loaded.constants[..]);
+        let mut rest = instructions[*next..].iter();
 
         macro_rules! reg {
             ($register:expr) => {
-                stack[base + $register.0 as usize]
+                registers[$register.0 as usize]
+            };
+        }
+        macro_rules! get {
+            ($operand:expr) => {
+                *operand(registers, constants, $operand)
             };
         }
         macro_rules! put {
@@ -48,287 +65,185 @@ impl Machine<'_> {
                 reg!($register).set(ManuallyDrop::into_inner(value))
             }};
         }
-        macro_rules! put_any {
-            ($register:expr, $value:expr) => {{
-                let value = ManuallyDrop::new($value);
-                reg!($register).set_by_fields(ManuallyDrop::into_inner(value))
+        macro_rules! put_number {
+            ($to:expr, $kind:ident($number:expr, $tag:expr), $then:expr) => {{
+                put!($to, Value::$kind($number, $tag));
+                if $then == Then::$kind {
+                    black_box(());
+                    rest.next();
+                }
             }};
         }
-        macro_rules! get {
-            ($operand:expr) => {
-                if $operand.0 & Operand::CONSTANT == 0 {
-                    &reg!($operand)
-                } else {
-                    &constants[($operand.0 ^ Operand::CONSTANT) as usize]
+        // It goes field by field: a processor stalls on reading whole what it has just written in parts.
+        macro_rules! copy {
+            ($to:expr, $from:expr, $then:expr) => {
+                match $from {
+                    Value::Instance(instance) => put!($to, Value::Instance(instance)),
+                    Value::Integer(number, tag) => put_number!($to, Integer(number, tag), $then),
+                    Value::Real(number, tag) => put_number!($to, Real(number, tag), $then),
+                    Value::Aggregate(ref all, tag) => put!($to, Value::Aggregate(all.clone(), tag)),
+                    Value::Stored(list, ty, tag) => put!($to, Value::Stored(list, ty, tag)),
+                    Value::Logical(truth, tag) => put!($to, Value::Logical(truth, tag)),
+                    ref other => {
+                        cold_path();
+                        put!($to, other.clone())
+                    }
                 }
             };
         }
-        macro_rules! sequence {
-            ($first:expr, $count:expr) => {
-                stack[base + $first.0 as usize..][..$count]
+        macro_rules! done {
+            ($effect:expr) => {{
+                $effect;
+                continue;
+            }};
+        }
+        macro_rules! jump {
+            ($target:expr) => {
+                done!(rest = instructions[$target.0 as usize..].iter())
             };
         }
         macro_rules! jump_if {
-            ($condition:expr, $target:expr) => {
+            ($condition:expr, $target:expr) => {{
                 if $condition {
-                    next = $target.0 as usize;
+                    // A branch lets the processor run ahead, where a conditional move would not.
+                    black_box(());
+                    jump!($target)
+                }
+                continue;
+            }};
+        }
+        macro_rules! exit {
+            ($exit:expr) => {{
+                *next = instructions.len() - rest.len();
+                return Ok($exit);
+            }};
+        }
+        // Starts a turn of a loop, whose body is at the label or else follows.
+        macro_rules! turn {
+            ($($body:expr)?) => {{
+                $(rest = instructions[$body.0 as usize..].iter();)?
+                if self.budget.step() {
+                    cold_path();
+                    exit!(Exit::Pause)
+                }
+                continue;
+            }};
+        }
+        macro_rules! real {
+            ($to:expr, $value:expr, $then:expr) => {{
+                let value: f64 = $value;
+                if value.is_finite() {
+                    done!(put_number!($to, Real(value, Tag::NONE), $then))
+                }
+            }};
+        }
+        macro_rules! arithmetic {
+            ($checked:ident, $operator:tt, $to:expr, $left:expr, $right:expr, $then:expr) => {
+                match (&$left, &$right) {
+                    (&Value::Integer(a, _), &Value::Integer(b, _)) => {
+                        if let Some(value) = a.$checked(b) {
+                            done!(put_number!($to, Integer(value, Tag::NONE), $then))
+                        }
+                    }
+                    (&Value::Real(a, _), &Value::Real(b, _)) => real!($to, a $operator b, $then),
+                    (&Value::Real(a, _), &Value::Integer(b, _)) => {
+                        real!($to, a $operator b as f64, $then)
+                    }
+                    (&Value::Integer(a, _), &Value::Real(b, _)) => {
+                        real!($to, a as f64 $operator b, $then)
+                    }
+                    _ => {}
                 }
             };
         }
-        macro_rules! arithmetic {
-            ($op:ident, $checked:ident, $operator:tt, $to:expr, $left:expr, $right:expr) => {
-                put!($to, match ($left, $right) {
-                    (Value::Real(a, _), Value::Real(b, _)) if (a $operator b).is_finite() => Value::real(a $operator b),
-                    (Value::Integer(a, _), Value::Integer(b, _)) => Value::integer(a.$checked(*b).ok_or(Fault::Overflow)?),
-                    (left, right) => self.binary(BinaryOp::$op, left, right)?,
-                })};
+        // Puts a parameter or a member of the file in a register, if it is of a common kind.
+        macro_rules! read {
+            ($to:expr, $cell:expr, $ty:expr) => {
+                match self.population.read_common($cell, $ty) {
+                    Some(Common::Instance(it)) => (put!($to, Value::Instance(it)), true).1,
+                    Some(Common::Real(it, tag)) => (put!($to, Value::Real(it, tag)), true).1,
+                    Some(Common::List(it, tag)) => (put!($to, Value::Stored(it, $ty, tag)), true).1,
+                    None => false,
+                }
+            };
+        }
+        // Stores a simple value in the place of a member, and goes on with `$stored`.
+        macro_rules! store {
+            ($place:expr, $from:expr, $stored:block) => {
+                store!($place, $from, $stored, Integer Real Logical)
+            };
+            ($place:expr, $from:expr, $stored:block, $($kind:ident)*) => {
+                match $from {
+                    $(Value::$kind(value, tag) => {
+                        if let Some(place) = $place {
+                            place.set(Value::$kind(value, tag));
+                            $stored
+                        }
+                    })*
+                    _ => {}
+                }
+            };
+        }
+        macro_rules! divide_whole {
+            ($euclid:ident, $to:expr, $left:expr, $right:expr) => {
+                if let (&Value::Integer(a, _), &Value::Integer(b @ 1.., _)) = (&$left, &$right) {
+                    done!(put!($to, Value::integer(a.$euclid(b))))
+                }
+            };
+        }
+        // Puts the member at a position in a register and goes on with `$found`, unless that takes more work.
+        macro_rules! member {
+            ($to:expr, $source:expr, $position:expr, $then:expr, $found:block) => {
+                match *$source {
+                    Value::Aggregate(ref all, _) => {
+                        if let Some(member) = all.members().get($position(all.low)) {
+                            copy!($to, *member, $then);
+                            $found
+                        }
+                    }
+                    Value::Stored(list, ty, _) => {
+                        let facts = self.program.facts(ty);
+                        if let Some(&cell) = self.model.list(list).get($position(facts.low))
+                            && read!($to, cell, facts.aggregate.element)
+                        {
+                            $found
+                        }
+                    }
+                    _ => {}
+                }
+            };
         }
         macro_rules! call {
             ($callee:expr, $first:expr, $to:expr, $needs_key:expr) => {{
-                let (callee, first, to) = ($callee, $first, $to.0 as usize);
-                let key = self.key(&callee, &stack[base + first..][..callee.code.parameters]);
-                if let Some(key) = key
-                    && self.recall(&callee, key, &mut stack[base + to])
-                {
-                    continue;
+                let (callee, first, to): (_, Reg, Reg) = (&codes[$callee], $first, $to);
+                let key = self.key(callee, sequence(registers, first, callee.code.parameters));
+                match key {
+                    Some(key) if self.recall(callee, key, &mut reg!(to)) => continue,
+                    None if $needs_key => return Err(Fault::Assumption),
+                    _ => exit!(Exit::Call {
+                        callee,
+                        key,
+                        first,
+                        to
+                    }),
                 }
-                if key.is_none() && $needs_key {
-                    return Err(Fault::Assumption);
-                }
-                self.suspend(loaded, base, next);
-                self.enter(callee, key, base + first, base + to, stack)?;
-                return Ok(Exit::Call);
             }};
         }
 
         loop {
-            let instruction = &instructions[next];
-            next += 1;
+            let Some(instruction) = rest.next() else {
+                unreachable!("code ends in a return")
+            };
             match *instruction {
-                I::Copy { to, from } => put_any!(to, get!(from).clone()),
-                I::Move { to, from } => put_any!(to, take(&mut reg!(from))),
-                I::Instance { to, site } => {
-                    let id = code.instances[site as usize];
-                    put!(
-                        to,
-                        Value::Instance(self.model.index_of(id).ok_or(Fault::NoSuchInstance(id))?)
-                    );
-                }
-                I::Extent { to, entity } => put!(to, self.extent(entity)),
-
-                I::UsedExtent { to, entity, site } => put!(
-                    to,
-                    self.used_extent(entity, &code.role_lists[site as usize])?
-                ),
-
-                I::Add { to, left, right } => {
-                    arithmetic!(Add, checked_add, +, to, get!(left), get!(right))
-                }
-                I::Subtract { to, left, right } => {
-                    arithmetic!(Subtract, checked_sub, -, to, get!(left), get!(right))
-                }
-                I::Multiply { to, left, right } => {
-                    arithmetic!(Multiply, checked_mul, *, to, get!(left), get!(right))
-                }
-                I::Binary {
-                    op,
-                    to,
-                    left,
-                    right,
-                } => put!(to, self.binary(op, get!(left), get!(right))?),
-                I::Append { to, right } if reg!(to).is_unchanged_by(get!(right)) => {}
-                I::Append { to, right }
-                    if let Some(shared) = self.shared_union(&reg!(to), get!(right)) =>
-                {
-                    put!(to, Value::Aggregate(shared, Tag::NONE))
-                }
-                I::Append { to, right } if matches!(reg!(to), Value::Aggregate(..)) => {
-                    let left = take(&mut reg!(to));
-                    put!(to, self.union(left, get!(right))?);
-                }
-                I::Append { to, right } => {
-                    arithmetic!(Add, checked_add, +, to, &reg!(to), get!(right))
-                }
-                I::Unary { op, to, value } => put!(to, crate::ops::unary(op, get!(value))?),
-                I::Interval {
-                    inclusive,
-                    to,
-                    first,
-                } => {
-                    put!(
-                        to,
-                        Value::logical(self.interval(&sequence!(first, 3), inclusive)?,)
-                    );
-                }
-                I::Builtin {
-                    function,
-                    is_governing,
-                    to,
-                    first,
-                    second,
-                } => {
-                    put!(
-                        to,
-                        self.builtin(function, get!(first), get!(second), is_governing)?
-                    );
-                }
-                I::SizeOf { to, value } => {
-                    put!(
-                        to,
-                        self.size(get!(value))
-                            .map_or(Value::Unset, |size| Value::integer(size as i64))
-                    );
-                }
-                I::HiIndex { to, value } => {
-                    let value = get!(value);
-                    let high = self
-                        .size(value)
-                        .and_then(|size| self.low_index(value).checked_add(size as i64 - 1));
-                    put!(to, high.map_or(Value::Unset, Value::integer));
-                }
-                I::UsedIn { to, value, site } => {
-                    put!(
-                        to,
-                        self.used_in(get!(value), code.roles[site as usize], AggregateKind::Bag)?
-                    );
-                }
-
-                I::CountTypes { to, value, site } => {
-                    put!(
-                        to,
-                        Value::integer(self.test_types(get!(value), loaded, site as usize) as i64,)
-                    );
-                }
-
-                I::Attribute { to, owner, site } => {
-                    match self.read_site(get!(owner), loaded, site as usize)? {
-                        Read::Value(value) => put_any!(to, value),
-                        Read::Call(unit) => {
-                            put_any!(Reg(code.registers as u32), get!(owner).clone());
-                            call!(self.load(unit), code.registers, to, false);
-                        }
+                I::Copy { then, to, from } => done!(copy!(to, get!(from), then)),
+                I::Move { to, from } => match reg!(from) {
+                    Value::Aggregate(..) | Value::Built(_) | Value::String(..) => {
+                        let value = take(&mut reg!(from));
+                        done!(reg!(to).set_by_fields(value))
                     }
-                }
-                I::Group { to, owner, entity } => put!(to, self.group(get!(owner), entity)),
-                I::Part { to, owner, entity } => put!(to, self.part(get!(owner), entity)?),
-                I::Index { to, value, index } => {
-                    put_any!(to, self.index(get!(value), get!(index))?)
-                }
-                I::Slice { to, first } => {
-                    put!(
-                        to,
-                        self.slice(&reg!(first), &reg!(first.plus(1)), &reg!(first.plus(2)))?
-                    )
-                }
-                I::Construct { to, first, site } => {
-                    put!(
-                        to,
-                        self.construct(
-                            loaded,
-                            site as usize,
-                            &mut stack[base + first.0 as usize..],
-                        )?
-                    );
-                }
-                I::Aggregate { to, first, count } => {
-                    let mut aggregate = Aggregate::new(AggregateKind::Any);
-                    sequence!(first, count as usize)
-                        .iter_mut()
-                        .for_each(|member| aggregate.push(take(member)));
-                    self.budget.steps += 1;
-                    self.check_nesting(aggregate.contents.depth)?;
-                    put!(to, aggregate.into());
-                }
-                I::Push { to, value, count } => {
-                    let aggregate = take(&mut reg!(to));
-                    put!(to, self.push_repeated(aggregate, get!(value), get!(count))?);
-                }
-
-                I::AsMember { to, value } if get!(value).is_aggregate() => put!(
-                    to,
-                    Value::aggregate(AggregateKind::Any, [get!(value).clone()])
-                ),
-                I::AsMember { to, value } => put!(to, get!(value).clone()),
-                I::Reversed { to, value } => {
-                    let members = self.members(get!(value));
-                    self.spend(members.len())?;
-                    put!(
-                        to,
-                        Value::aggregate(AggregateKind::Any, members.into_iter().rev())
-                    );
-                }
-
-                I::Convert {
-                    is_parameter,
-                    value,
-                    ty,
-                } => self.coerce(&mut reg!(value), ty, is_parameter)?,
-                I::ToReal { value } => {
-                    if let Value::Integer(number, tag) = reg!(value) {
-                        put!(value, Value::Real(number as f64, tag));
-                    }
-                }
-                I::ToInteger { value } => {
-                    if let Value::Real(..) = reg!(value) {
-                        self.coerce(&mut reg!(value), TypeId::INTEGER, false)?;
-                    }
-                }
-                I::Rebound {
-                    depth,
-                    value,
-                    bounds,
-                } => {
-                    let (low, high) = (reg!(bounds).whole(), reg!(bounds.plus(1)).whole());
-                    self.rebound(&mut reg!(value), depth, low, high)?;
-                }
-                I::Prepare { value, ty } if reg!(value).is_unset() => {
-                    put!(value, self.blank(ty)?)
-                }
-                I::Prepare { .. } => {}
-                I::TakeIndex { to, owner, index } => {
-                    let index = get!(index).whole();
-                    put!(to, self.exchange_member(&mut reg!(owner), index, None)?);
-                }
-                I::SetIndex { owner, index, from } => {
-                    let (index, member) = (get!(index).whole(), take(&mut reg!(from)));
-                    self.exchange_member(&mut reg!(owner), index, Some(member))?;
-                }
-                I::SetSlice { owner, first } => {
-                    let ends = [reg!(first).whole(), reg!(first.plus(1)).whole()];
-                    put!(
-                        owner,
-                        self.splice(&reg!(owner), ends, &reg!(first.plus(2)))?
-                    );
-                }
-                I::TakeAttribute { to, owner, site } => {
-                    put!(
-                        to,
-                        self.exchange_attribute(
-                            &mut reg!(owner),
-                            loaded,
-                            site as usize,
-                            Value::Unset,
-                        )?
-                    );
-                }
-                I::SetAttribute { owner, site, from } => {
-                    let value = take(&mut reg!(from));
-                    self.exchange_attribute(&mut reg!(owner), loaded, site as usize, value)?;
-                }
-                I::Insert {
-                    list,
-                    element,
-                    position,
-                } => {
-                    let (element, position) = (get!(element).clone(), get!(position).whole());
-                    self.insert(&mut reg!(list), element, position)?;
-                }
-                I::Remove { list, position } => {
-                    let position = get!(position).whole();
-                    self.remove(&mut reg!(list), position)?;
-                }
-
-                I::Jump { target } => next = target.0 as usize,
+                    _ => done!(copy!(to, reg!(from), Then::Other)),
+                },
+                I::Jump { target } => jump!(target),
                 I::JumpIf {
                     when,
                     value,
@@ -337,14 +252,24 @@ impl Machine<'_> {
                 I::JumpCompare {
                     op,
                     when,
+                    orders,
                     left,
                     right,
                     target,
                 } => {
-                    jump_if!(
-                        when.has(Truths::of(self.compare(op, get!(left), get!(right))?)),
-                        target
-                    );
+                    let (left, right) = (&get!(left), &get!(right));
+                    match (left, right, orders) {
+                        (Value::Integer(a, _), Value::Integer(b, _), Some(it)) if SHORTCUTS => {
+                            jump_if!(it.has(a > b, a >= b), target)
+                        }
+                        (Value::Real(a, _), Value::Real(b, _), Some(it)) if SHORTCUTS => {
+                            jump_if!(it.has(a > b, a >= b), target)
+                        }
+                        _ => {
+                            cold_path();
+                            jump_if!(when.has(Truths::of(self.compare(op, left, right)?)), target)
+                        }
+                    }
                 }
                 I::JumpIsA {
                     holds,
@@ -352,7 +277,7 @@ impl Machine<'_> {
                     site,
                     target,
                 } => {
-                    let found = self.test_types(get!(value), loaded, site as usize) > 0;
+                    let found = self.test_types(&get!(value), loaded, site as usize) > 0;
                     jump_if!(found == holds, target);
                 }
                 I::JumpIs {
@@ -360,71 +285,19 @@ impl Machine<'_> {
                     kinds,
                     value,
                     target,
-                } => jump_if!(kinds.intersects(self.kinds(get!(value))) == holds, target),
+                } => jump_if!(kinds.intersects(self.kinds(&get!(value))) == holds, target),
                 I::JumpHasMembers {
                     holds,
                     value,
                     target,
-                } => jump_if!((self.size(get!(value)) > Some(0)) == holds, target),
-                I::Reset { to } => put!(to, Value::Item(Symbol::UNDECLARED, Tag::NONE)),
+                } => jump_if!((self.size(&get!(value)) > Some(0)) == holds, target),
+                I::Reset { to } => done!(put!(to, Value::Item(Symbol::UNDECLARED, Tag::NONE))),
                 // Should that be its value, it is merely evaluated again.
                 I::JumpIfReady { value, target } => jump_if!(
                     !matches!(reg!(value), Value::Item(Symbol::UNDECLARED, _)),
                     target
                 ),
-                I::Loop { target } => {
-                    self.step(stack)?;
-                    next = target.0 as usize;
-                }
-                I::RepeatStart { state, exit } => {
-                    jump_if!(!start_repeat(&mut sequence!(state, 3))?, exit)
-                }
-                I::RepeatNext {
-                    state,
-                    variable,
-                    body,
-                } => {
-                    if let Some(value) = advance_repeat(&mut sequence!(state, 3)) {
-                        put!(variable, value);
-                        self.step(stack)?;
-                        next = body.0 as usize;
-                    }
-                }
-                I::QueryStart {
-                    collect,
-                    state,
-                    exit,
-                } => jump_if!(!self.start_query(&mut sequence!(state, 3), collect)?, exit),
-                I::QueryNext {
-                    state,
-                    variable,
-                    body,
-                } => {
-                    let position = position(&reg!(state.plus(1)));
-                    if let Some(member) = self.member(&reg!(state), position) {
-                        put_any!(variable, member);
-                        if let Value::Integer(position, _) = &mut reg!(state.plus(1)) {
-                            *position += 1;
-                        }
-                        self.step(stack)?;
-                        next = body.0 as usize;
-                    } else {
-                        put!(state, Value::Unset);
-                    }
-                }
-                I::QueryKeep { state, variable } => {
-                    let (member, position) =
-                        (take(&mut reg!(variable)), position(&reg!(state.plus(1))));
-                    if let Value::Aggregate(result, _) = &mut reg!(state.plus(2)) {
-                        let result = Rc::make_mut(result);
-                        if result.kind == AggregateKind::Array {
-                            result.note(&member);
-                            result.members_mut()[position - 1] = member;
-                        } else {
-                            result.push(member);
-                        }
-                    }
-                }
+                I::Loop { target } => turn!(target),
                 I::QueryCount {
                     state,
                     enough,
@@ -435,181 +308,262 @@ impl Machine<'_> {
                         jump_if!(*count >= i64::from(enough), exit);
                     }
                 }
-
-                I::Samples { to, source } => put!(to, self.samples(get!(source))?),
-                I::Alike {
-                    to,
-                    source,
-                    samples,
-                } => put!(to, self.alike(get!(source), get!(samples))),
-                I::Hash {
-                    by_value,
-                    side,
-                    to,
-                    seed,
-                    value,
-                } => put!(to, self.hash(get!(seed), get!(value), by_value, side)),
-                I::File { state, hashes } => {
-                    let (hashes, position) = (get!(hashes).clone(), position(&reg!(state.plus(1))));
-                    self.file(&mut reg!(state.plus(2)), position - 1, &hashes)?;
-                }
-                I::FinishIndex {
-                    to,
-                    entries,
-                    source,
-                } => {
-                    let entries = take(&mut reg!(entries));
-                    put!(to, self.finish_index(entries, get!(source)));
-                }
-                I::Lookup { to, first } => put!(to, self.lookup(&sequence!(first, 3))?),
-                I::Positions { offset, to, first } => {
-                    put!(to, self.positions(&sequence!(first, 5), offset.into())?)
-                }
-
                 I::TryStart { handler } => jump_if!(!self.attempt(handler.0 as usize), handler),
-                I::TryEnd => _ = self.attempts.pop(),
-                I::NoteTested { value } => self.note_tested(get!(value))?,
-                I::CheckApart { value, other } => self.check_apart(get!(value), get!(other))?,
-                I::CheckUntested { value, helper } => {
-                    self.check_untested(get!(value), &self.helper(loaded, helper))?
-                }
-                I::CheckInstances { one, value } => self.check_instances(get!(value), one)?,
-
-                I::Call { to, first, unit } => call!(self.load(unit), first.0 as usize, to, false),
+                I::TryEnd => done!(self.attempts.pop()),
+                I::Call { to, first, unit } => call!(self.load(unit), first, to, false),
                 I::CallHelper {
                     needs_key,
                     to,
                     first,
                     helper,
-                } => call!(self.helper(loaded, helper), first.0 as usize, to, needs_key),
-                I::Nothing => {}
+                } => call!(loaded.helper(helper), first, to, needs_key),
                 I::Return { value } if value.0 & Operand::CONSTANT == 0 => {
-                    return Ok(Exit::Return(base + value.0 as usize));
+                    return Ok(Exit::Return(Reg(value.0)));
                 }
                 I::Return { value } => {
-                    put_any!(Reg(code.registers as u32), get!(value).clone());
-                    return Ok(Exit::Return(base + code.registers));
+                    copy!(loaded.code.spare(), get!(value), Then::Other);
+                    return Ok(Exit::Return(loaded.code.spare()));
                 }
-                I::Trace { statement } => observer(statement, &stack[base..base + code.variables]),
+
+                I::Add {
+                    then,
+                    to,
+                    left,
+                    right,
+                } if SHORTCUTS => {
+                    arithmetic!(checked_add, +, to, get!(left), get!(right), then)
+                }
+                I::Subtract {
+                    then,
+                    to,
+                    left,
+                    right,
+                } if SHORTCUTS => {
+                    arithmetic!(checked_sub, -, to, get!(left), get!(right), then)
+                }
+                I::Multiply {
+                    then,
+                    to,
+                    left,
+                    right,
+                } if SHORTCUTS => {
+                    arithmetic!(checked_mul, *, to, get!(left), get!(right), then)
+                }
+                I::Divide { to, left, right } if SHORTCUTS => {
+                    if let (Some(a), Some(b)) = (get!(left).number(), get!(right).number()) {
+                        real!(to, a / b, Then::Other)
+                    }
+                }
+                I::Div { to, left, right } if SHORTCUTS => {
+                    divide_whole!(div_euclid, to, get!(left), get!(right))
+                }
+                I::Mod { to, left, right } if SHORTCUTS => {
+                    divide_whole!(rem_euclid, to, get!(left), get!(right))
+                }
+                I::Append { then, to, right } if SHORTCUTS => {
+                    arithmetic!(checked_add, +, to, reg!(to), get!(right), then);
+                    cold_path();
+                    if let Some((left, right)) = pair(registers, constants, to, right) {
+                        if !left.is_unchanged_by(right) {
+                            self.append(left, right)?;
+                        }
+                        continue;
+                    }
+                }
+                I::Unary {
+                    op: UnaryOp::Not,
+                    to,
+                    value,
+                } if SHORTCUTS => done!(put!(to, Value::logical(not(get!(value).truth())))),
+                I::SizeOf { to, value } if SHORTCUTS => {
+                    if let Some(size) = self.size(&get!(value)) {
+                        done!(put!(to, Value::integer(size as i64)))
+                    }
+                }
+                I::HiIndex { to, value } if SHORTCUTS => {
+                    if let Some(high) = self.high_index(&get!(value)) {
+                        done!(put!(to, Value::integer(high)))
+                    }
+                }
+                I::Index {
+                    then,
+                    to,
+                    value,
+                    index,
+                } if SHORTCUTS => {
+                    if let Value::Integer(index, _) = get!(index) {
+                        member!(to, &get!(value), |low| offset(index, low), then, {
+                            continue;
+                        });
+                    }
+                }
+                I::IndexRow { value, index, .. } if SHORTCUTS => {
+                    if let (Value::Aggregate(rows, _), &Value::Integer(row, _)) =
+                        (&get!(value), &get!(index))
+                        && let Some(row) = rows.members().get(offset(row, rows.low))
+                        && let [I::Index { to, index, .. }, ..] = *rest.as_slice()
+                        && let Value::Integer(index, _) = get!(index)
+                    {
+                        member!(to, row, |low| offset(index, low), Then::Other, {
+                            done!(rest.next())
+                        });
+                    }
+                }
+                I::SetIndex {
+                    owner, index, from, ..
+                } if SHORTCUTS => {
+                    if let Value::Integer(index, _) = get!(index) {
+                        store!(reg!(owner).place_of(index), get!(from), { continue })
+                    }
+                }
+                // The four instructions of `owner[row][index] := from`.
+                I::TakeIndex {
+                    to,
+                    owner,
+                    index: row,
+                } if SHORTCUTS => {
+                    if let [
+                        I::Prepare { .. },
+                        I::SetIndex {
+                            owner: inner,
+                            index,
+                            from,
+                            ..
+                        },
+                        I::SetIndex { from: back, .. },
+                        ref after @ ..,
+                    ] = *rest.as_slice()
+                        && inner == to
+                        && back == to.into()
+                        && let (&Value::Integer(row, _), &Value::Integer(index, _)) =
+                            (&get!(row), &get!(index))
+                    {
+                        store!(
+                            reg!(owner).place_of(row).and_then(|it| it.place_of(index)),
+                            get!(from),
+                            { done!(rest = after.iter()) }
+                        )
+                    }
+                }
+                I::Attribute { to, owner, site } if SHORTCUTS => {
+                    if let Value::Instance(instance) = get!(owner)
+                        && let Some(access) = self.known_access(instance, loaded, site as usize)
+                    {
+                        match access {
+                            Access::Parameter { position, ty } => {
+                                let cell = self.model.params(instance)[position as usize];
+                                if read!(to, cell, ty) {
+                                    continue;
+                                }
+                            }
+                            Access::Computed(unit) => {
+                                put!(loaded.code.spare(), Value::Instance(instance));
+                                call!(self.load(unit), loaded.code.spare(), to, false)
+                            }
+                            _ => {}
+                        }
+                    }
+                }
+                I::UsedIn { to, value, site } if SHORTCUTS => {
+                    if let Value::Instance(instance) = get!(value)
+                        && let Some(users) =
+                            self.few_users(instance, loaded.code.tables.roles[site as usize])
+                    {
+                        done!(put!(to, Value::Aggregate(users, Tag::NONE)))
+                    }
+                }
+                I::NoteTested { value } if SHORTCUTS => done!(self.note_tested(&get!(value))?),
+                I::CheckUntested { value, helper } if SHORTCUTS => {
+                    done!(self.check_untested(&get!(value), &codes[loaded.helper(helper)])?)
+                }
+                I::CheckApart { value, other } if SHORTCUTS => {
+                    if let (Value::Instance(a), Value::Instance(b)) = (&get!(value), &get!(other))
+                        && a != b
+                    {
+                        continue;
+                    }
+                }
+
+                I::Convert { value, ty, .. } if SHORTCUTS && self.fits(&reg!(value), ty) => {
+                    continue;
+                }
+                I::ToReal { value } if !matches!(reg!(value), Value::Integer(..)) => continue,
+                I::ToInteger { value } if !matches!(reg!(value), Value::Real(..)) => continue,
+                I::Prepare { value, .. } if !reg!(value).is_unset() => continue,
+
+                I::RepeatStart {
+                    state, variable, exit } if SHORTCUTS => {
+                    if let [
+                        Value::Integer(ref mut from, _), Value::Integer(bound, _), Value::Integer(by @ 1.., _), ] = *sequence(registers, state, 3) && let Some(after) = from.checked_add(by) {
+let value = std::mem::replace(from, after);
+if value > bound { jump!(exit) }
+put!(variable, Value::integer(value));
+turn!() }
+                }
+                I::RepeatNext {
+                    state,
+                    variable,
+                    body,
+                } if SHORTCUTS => {
+                    if let [
+                        Value::Integer(ref mut value, _),
+                        Value::Integer(bound, _),
+                        Value::Integer(by, _),
+                    ] = *sequence(registers, state, 3)
+                        && let Some(after) = value.checked_add(by)
+                    {
+                        let value = std::mem::replace(value, after);
+                        if (by > 0 && value > bound) || (by < 0 && value < bound) {
+                            continue;
+                        }
+                        put!(variable, Value::integer(value));
+                        turn!(body)
+                    }
+                }
+                I::QueryStart {
+                    collect: Collect::Count,
+                    state,
+                    variable,
+                    exit,
+                } if SHORTCUTS => {
+                    put!(state.plus(1), Value::integer(1));
+                    put!(state.plus(2), Value::integer(0));
+                    member!(variable, &reg!(state), |_| 0, Then::Other, { turn!() });
+                    if self.size(&reg!(state)) == Some(0) {
+                        jump!(exit)
+                    }
+                }
+                I::QueryNext {
+                    state,
+                    variable,
+                    body,
+                } if SHORTCUTS => {
+                    if let Value::Integer(position, _) = reg!(state.plus(1)) {
+                        member!(
+                            variable,
+                            &reg!(state),
+                            |_| position as usize,
+                            Then::Other,
+                            {
+                                put!(state.plus(1), Value::integer(position + 1));
+                                turn!(body)
+                            }
+                        );
+                        if self.size(&reg!(state)) <= Some(position as usize) {
+                            done!(put!(state, Value::Unset))
+                        }
+                    }
+                }
+                _ => {}
+            }
+            cold_path();
+            match self.execute(instruction, loaded, registers, observer)? {
+                Next::Follow => {}
+                Next::Jump(target) => jump!(target),
+                Next::Turn(Some(body)) => turn!(body),
+                Next::Turn(None) => turn!(),
+                Next::Derive(unit, to) => call!(self.load(unit), loaded.code.spare(), to, false),
             }
         }
-    }
-
-    #[inline(always)]
-    fn helper(&self, caller: &Loaded, number: u32) -> Rc<Loaded> {
-        self.helpers[caller.first_helper + number as usize - 1].clone()
-    }
-
-    #[inline(always)]
-    fn kinds(&self, value: &Value) -> Kinds {
-        match *value {
-            Value::Unset => Kinds::UNSET,
-            Value::Logical(truth, _) => Kinds::of_truths(Truths::of(truth)),
-            Value::Integer(..) => Kinds::INTEGER,
-            Value::Real(..) => Kinds::REAL,
-            Value::Item(..) => Kinds::ITEM,
-            Value::Instance(_) | Value::Built(_) => Kinds::INSTANCE,
-            Value::String(..) | Value::Binary(..) => Kinds::TEXT,
-            Value::Stored(..) | Value::Aggregate(..) => {
-                self.kind(value).map_or(Kinds::UNSET, Kinds::of_aggregate)
-            }
-        }
-    }
-
-    /// Says whether there are members. Over an ARRAY, a QUERY keeps every slot.
-    #[inline(always)]
-    fn start_query(&mut self, state: &mut [Value], collect: Collect) -> Result<bool, Fault> {
-        let size = self.size(&state[0]).unwrap_or(0);
-        state[1].set(Value::integer(0));
-        let result = match collect {
-            Collect::Count => Value::integer(0),
-            Collect::List => self.empty(AggregateKind::Any),
-            Collect::Query => match self.kind(&state[0]) {
-                Some(AggregateKind::Array) => {
-                    self.allocate_members(size, size)?;
-                    let mut slots = Aggregate::new(AggregateKind::Array);
-                    slots.low = self.low_index(&state[0]);
-                    (0..size).for_each(|_| slots.push(Value::Unset));
-                    slots.into()
-                }
-                kind => kind.map_or(Value::Unset, |kind| self.empty(kind)),
-            },
-        };
-        state[2].set(result);
-        Ok(size > 0)
-    }
-}
-
-#[inline]
-fn position(register: &Value) -> usize {
-    match *register {
-        Value::Integer(position, _) => position as usize,
-        _ => 0,
-    }
-}
-
-/// Makes the three controls all integers or all reals. The body is not run if one is no number.
-#[inline]
-fn start_repeat(state: &mut [Value]) -> Result<bool, Fault> {
-    if matches!(
-        state,
-        [Value::Integer(..), Value::Integer(..), Value::Integer(1, _)]
-    ) {
-        return Ok(true);
-    }
-    if state.iter().any(|control| control.number().is_none()) {
-        return Ok(false);
-    }
-    if state[2].number() == Some(0.0) {
-        return Err(Fault::Domain("REPEAT with an increment of zero"));
-    }
-    if let [
-        Value::Integer(..),
-        Value::Real(bound, _),
-        Value::Integer(by, _),
-    ] = *state
-    {
-        state[1] = Value::integer(if by > 0 { bound.floor() } else { bound.ceil() } as i64);
-    } else if state
-        .iter()
-        .any(|control| matches!(control, Value::Real(..)))
-    {
-        state
-            .iter_mut()
-            .for_each(|control| *control = control.number().map_or(Value::Unset, Value::real));
-    }
-    Ok(true)
-}
-
-#[inline]
-fn advance_repeat(state: &mut [Value]) -> Option<Value> {
-    match *state {
-        [
-            Value::Integer(value, _),
-            Value::Integer(bound, _),
-            Value::Integer(by, _),
-        ] => {
-            let within = if by > 0 {
-                value <= bound
-            } else {
-                value >= bound
-            };
-            state[0].set(value.checked_add(by).map_or(Value::Unset, Value::integer));
-            within.then_some(Value::Integer(value, Tag::NONE))
-        }
-        [
-            Value::Real(value, _),
-            Value::Real(bound, _),
-            Value::Real(by, _),
-        ] => {
-            let within = if by > 0.0 {
-                value <= bound
-            } else {
-                value >= bound
-            };
-            state[0] = Value::real(value + by);
-            within.then_some(Value::real(value))
-        }
-        _ => None,
     }
 }

@@ -1,5 +1,8 @@
 //! TYPEOF as a set of strings, and as bit tests.
 
+use std::hint::cold_path;
+
+use exvm_ir::{Kinds, Truths};
 use exvm_schema::{AggregateKind, DefinedId, EntityId, Logical, Named, Naming, Type};
 
 use super::{Loaded, Machine};
@@ -19,6 +22,22 @@ pub(super) struct TypeKey {
 }
 
 impl Machine<'_> {
+    #[inline(always)]
+    pub(super) fn kinds(&self, value: &Value) -> Kinds {
+        match *value {
+            Value::Unset => Kinds::UNSET,
+            Value::Logical(truth, _) => Kinds::of_truths(Truths::of(truth)),
+            Value::Integer(..) => Kinds::INTEGER,
+            Value::Real(..) => Kinds::REAL,
+            Value::Item(..) => Kinds::ITEM,
+            Value::Instance(_) | Value::Built(_) => Kinds::INSTANCE,
+            Value::String(..) | Value::Binary(..) => Kinds::TEXT,
+            Value::Stored(..) | Value::Aggregate(..) => {
+                self.kind(value).map_or(Kinds::UNSET, Kinds::of_aggregate)
+            }
+        }
+    }
+
     fn simple_types(&self, value: &Value) -> &'static [&'static str] {
         let declared = value
             .tag()
@@ -60,8 +79,9 @@ impl Machine<'_> {
     /// The result of the type test at `site`.
     #[inline(always)]
     pub(super) fn test_types(&mut self, value: &Value, loaded: &Loaded, site: usize) -> usize {
-        let tests = &loaded.code.type_tests;
+        let tests = &loaded.code.tables.type_tests;
         let &Value::Instance(instance) = value else {
+            cold_path();
             return self.count_types(value, &tests[site]);
         };
         let cache = loaded
@@ -70,6 +90,7 @@ impl Machine<'_> {
         if let Some(count) = cache.and_then(|it| it.get().checked_sub(1)) {
             return count.into();
         }
+        cold_path();
         let count = self.count_types(value, &tests[site]);
         // Any other instance casts its doubt each time.
         if let Some(cache) = cache

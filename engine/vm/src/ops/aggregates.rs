@@ -81,7 +81,7 @@ impl Machine<'_> {
     /// What an empty SET becomes with `right`, if no new aggregate is needed for that.
     /// Sharing lets a whole subtree of a model have one set between them.
     #[inline(always)]
-    pub(crate) fn shared_union(&mut self, left: &Value, right: &Value) -> Option<Rc<Aggregate>> {
+    fn shared_union(&mut self, left: &Value, right: &Value) -> Option<Rc<Aggregate>> {
         use AggregateKind::Set;
         let (Value::Aggregate(a, Tag::NONE), Value::Aggregate(b, _)) = (left, right) else {
             return None;
@@ -100,19 +100,41 @@ impl Machine<'_> {
 
     /// `left + right`, where one is an aggregate. If nothing else holds `left`, it grows in place.
     pub fn union(&mut self, mut left: Value, right: &Value) -> Result<Value, Fault> {
+        // A SET or a BAG keeps its members in the order in which they were added.
+        if !left.is_aggregate()
+            && matches!(
+                self.kind(right),
+                Some(AggregateKind::Set | AggregateKind::Bag)
+            )
+        {
+            return self.union(right.clone(), &left);
+        }
+        self.grow(&mut left, right).map(|()| left)
+    }
+
+    #[inline(always)]
+    pub(super) fn grow(&mut self, left: &mut Value, right: &Value) -> Result<(), Fault> {
+        if let Some(shared) = self.shared_union(left, right) {
+            left.set(Value::Aggregate(shared, Tag::NONE));
+        } else if let Value::Aggregate(own, Tag::NONE) = left
+            && !matches!(own.kind, AggregateKind::Array)
+            && !right.is_aggregate()
+            && !right.is_unset()
+            && self.fits_as_argument(right, self.program.facts(own.declared).aggregate.element)
+            && let Some(own) = Rc::get_mut(own)
+        {
+            self.add_member(own, right.clone())?;
+        } else if !left.is_unchanged_by(right) {
+            *left = self.merged(std::mem::take(left), right)?;
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn merged(&mut self, mut left: Value, right: &Value) -> Result<Value, Fault> {
         use AggregateKind::*;
         if right.is_unset() {
             return Ok(Value::Unset);
-        }
-        // A SET or a BAG keeps its members in the order in which they were added.
-        if !left.is_aggregate() && matches!(self.kind(right), Some(Set | Bag)) {
-            return self.union(right.clone(), &left);
-        }
-        if left.is_unchanged_by(right) {
-            return Ok(left);
-        }
-        if let Some(shared) = self.shared_union(&left, right) {
-            return Ok(Value::Aggregate(shared, Tag::NONE));
         }
         let is_member = left.is_aggregate() && self.is_member_for(right, &left);
         // Nothing says how deep an empty aggregate of GENERIC is, so it is the one that collects.

@@ -8,6 +8,38 @@ use crate::program::{Class, TypeFacts};
 use crate::{Aggregate, Fault, Machine, Tag, Value};
 
 impl Machine<'_> {
+    /// Whether it is plain to see that storing the value in a place of that type leaves it as it is.
+    #[inline(always)]
+    pub(crate) fn fits(&self, value: &Value, ty: TypeId) -> bool {
+        let facts = self.program.facts(ty);
+        let (is_alike, tag) = match *value {
+            Value::Unset | Value::Instance(_) | Value::Built(_) => return true,
+            Value::Aggregate(ref own, tag) => {
+                (facts.admits(own.kind, own.low, || own.members().len()), tag)
+            }
+            Value::Stored(list, own, tag) => {
+                let own = self.program.facts(own);
+                (
+                    facts.admits(own.aggregate.kind, own.low, || self.model.list(list).len()),
+                    tag,
+                )
+            }
+            Value::Real(_, tag) => (facts.class == Class::Real, tag),
+            Value::Integer(_, tag) => (facts.class == Class::Integer, tag),
+            Value::Logical(_, tag) => (facts.class == Class::Logical, tag),
+            _ => return false,
+        };
+        is_alike && (facts.tag == Tag::NONE || facts.tag == tag)
+    }
+
+    /// The same for a value that is no aggregate, and keeps its defined type.
+    #[inline(always)]
+    pub(super) fn fits_as_argument(&self, value: &Value, ty: TypeId) -> bool {
+        let facts = self.program.facts(ty);
+        matches!(value, Value::Instance(_))
+            || (facts.tag == Tag::NONE && facts.class != Class::Select)
+    }
+
     /// With `keep_tag`, a value that has a defined type keeps it, even an unrelated one.
     #[inline]
     pub fn coerce(&mut self, value: &mut Value, ty: TypeId, keep_tag: bool) -> Result<(), Fault> {
@@ -76,7 +108,9 @@ impl Machine<'_> {
                     )
                 {
                     for member in aggregate.members_mut() {
-                        self.coerce(member, element, false)?;
+                        if !self.fits(member, element) {
+                            self.coerce(member, element, false)?;
+                        }
                     }
                 }
                 if kind == AggregateKind::Set && size > 1 {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use exvm_schema::{AggregateKind, Logical};
 use hashbrown::HashTable;
 
-use crate::value::Text;
+use crate::value::{Text, push_by_fields};
 use crate::{Aggregate, Fault, Machine, Tag, Value};
 
 /// Aggregates no larger than this are searched member by member.
@@ -46,6 +46,12 @@ impl Machine<'_> {
             Value::Aggregate(aggregate, _) => aggregate.low,
             _ => 1,
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn high_index(&self, value: &Value) -> Option<i64> {
+        self.low_index(value)
+            .checked_add(self.size(value)? as i64 - 1)
     }
 
     /// The member at a position counted from 0.
@@ -252,7 +258,7 @@ impl Machine<'_> {
     }
 
     /// Adds a member, unless the aggregate is a SET that has it.
-    #[inline]
+    #[inline(always)]
     pub fn add_member(&mut self, aggregate: &mut Aggregate, member: Value) -> Result<(), Fault> {
         if aggregate.kind == AggregateKind::Set && self.position_in(aggregate, &member)?.is_some() {
             return Ok(());
@@ -370,9 +376,9 @@ impl Machine<'_> {
         };
         self.allocate_members(aggregate.members().len().saturating_add(count), count)?;
         aggregate.note(value);
-        aggregate
-            .members_mut()
-            .extend(std::iter::repeat_n(value, count).cloned());
+        let members = aggregate.members_mut();
+ members.reserve(count);
+ for _ in 0..count { push_by_fields(members, value.clone()); }
         self.check_nesting(aggregate.contents.depth)?;
         Ok(initialiser)
     }

@@ -10,8 +10,11 @@ mod like;
 mod members;
 mod order;
 
+use std::rc::Rc;
+
 pub(crate) use arithmetic::unary;
 use exvm_schema::{BinaryOp, Logical};
+pub(crate) use order::satisfies;
 
 use crate::value::{Text, truth};
 use crate::{Fault, Machine, Tag, Value};
@@ -41,6 +44,31 @@ impl Machine<'_> {
         }))
     }
 
+    /// `left := left + right`. What nothing else holds grows in place.
+    #[inline(never)]
+    pub(crate) fn append(&mut self, left: &mut Value, right: &Value) -> Result<(), Fault> {
+        match (&mut *left, right) {
+            (Value::Aggregate(..), _) => self.grow(left, right),
+            (Value::String(text, tag), Value::String(more, _))
+            | (Value::Binary(text, tag), Value::Binary(more, _))
+                if Rc::strong_count(text) == 1 =>
+            {
+                self.allocate(
+                    text.as_str().len() + more.as_str().len(),
+                    more.as_str().len(),
+                )?;
+                Rc::get_mut(text)
+                    .into_iter()
+                    .for_each(|text| text.push(more));
+                *tag = Tag::NONE;
+                Ok(())
+            }
+            _ => self
+                .calculate(BinaryOp::Add, left, right)
+                .map(|sum| left.set(sum)),
+        }
+    }
+
     fn calculate(&mut self, op: BinaryOp, left: &Value, right: &Value) -> Result<Value, Fault> {
         use BinaryOp::*;
         match (op, left, right) {
@@ -60,7 +88,7 @@ impl Machine<'_> {
         }
     }
 
-    fn concatenate(&mut self, a: &Text, b: &Text) -> Result<std::rc::Rc<Text>, Fault> {
+    fn concatenate(&mut self, a: &Text, b: &Text) -> Result<Rc<Text>, Fault> {
         let length = a.as_str().len() + b.as_str().len();
         self.allocate(length, length)?;
         Ok(Text::new([a.as_str(), b.as_str()].concat()))

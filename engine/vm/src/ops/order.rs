@@ -8,7 +8,7 @@ use crate::value::{not, truth};
 use crate::{Fault, Machine, Value};
 
 #[inline]
-fn satisfies(op: BinaryOp, ordering: Ordering) -> Logical {
+pub(crate) fn satisfies(op: BinaryOp, ordering: Ordering) -> Logical {
     use BinaryOp::*;
     truth(match op {
         Less => ordering.is_lt(),
@@ -47,7 +47,6 @@ pub(super) fn order_simple(left: &Value, right: &Value) -> Option<Ordering> {
 }
 
 impl Machine<'_> {
-    #[inline(always)]
     pub(crate) fn compare(
         &mut self,
         op: BinaryOp,
