@@ -12,9 +12,9 @@ mod parallel;
 pub mod rules;
 mod validate;
 
-pub use explain::{Cause, Excerpt, Explanation, Step, explain};
+pub use explain::{Cause, Excerpt, Explanation, Step, explain, quoted};
 pub use findings::{
-    Checked, Finding, Fingerprint, Identity, Kind, ProfileEntry, RuleCounts, check,
+    Backlog, Checked, Entry, Finding, Fingerprint, Identity, Kind, ProfileEntry, RuleCounts, check,
 };
 pub use governing::{Governing, KnownFault, Provenance};
 pub use options::{Control, Limits, Options, Undecided};

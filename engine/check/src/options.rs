@@ -27,6 +27,9 @@ pub struct Options {
     pub profile: bool,
     /// Gives findings the fingerprints that a `Baseline` needs and that SARIF carries.
     pub fingerprints: bool,
+    /// Of a flood of like findings, `Report::findings` has only the first. The rest are explained if a report shows them.
+    #[doc(hidden)]
+    pub backlog: bool,
     /// The encoding of raw bytes in strings, such as `windows-1251`. `None` detects it.
     pub encoding: Option<String>,
     /// Bounds on input and on evaluation.
@@ -46,6 +49,7 @@ impl Default for Options {
             optimize: true,
             profile: false,
             fingerprints: false,
+            backlog: false,
             encoding: None,
             limits: Limits::default(),
             control: Control::default(),

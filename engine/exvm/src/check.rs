@@ -29,7 +29,10 @@ impl Schema {
     /// Checks a model. It fails only if it is cancelled, or if a pattern in `select` matches no rule.
     pub fn check_with(&self, model: &Model, options: &Options) -> Result<Report, Error> {
         timed(options, || {
-            let checked = exvm_check::check(&self.loaded, &model.inner, options, clock)?;
+            let mut checked = exvm_check::check(&self.loaded, &model.inner, options, clock)?;
+            if let Some(backlog) = &mut checked.backlog {
+                *backlog.pool = Some(threads::pool(options)?);
+            }
             Ok(exvm_report::report(model.name(), &self.loaded, checked))
         })
     }

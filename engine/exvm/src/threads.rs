@@ -18,6 +18,10 @@ pub(crate) fn run<T: Send>(
     options: &Options,
     work: impl FnOnce() -> Result<T, Error> + Send,
 ) -> Result<T, Error> {
+    pool(options)?.install(work)
+}
+
+pub(crate) fn pool(options: &Options) -> Result<Arc<ThreadPool>, Error> {
     let stack = options
         .limits
         .nesting
@@ -47,6 +51,5 @@ pub(crate) fn run<T: Send>(
             pool
         }
     };
-    drop(pools);
-    pool.install(work)
+    Ok(pool)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::Path;
 
-use exvm_check::{Finding, Identity};
+use exvm_check::{Finding, Fingerprint, Identity};
 use exvm_diagnostics::{Error, Severity, io_error};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
@@ -60,6 +60,18 @@ impl TryFrom<String> for Hash {
     }
 }
 
+/// The fingerprint of each finding, with the finding or its prototype.
+fn fingerprints(report: &Report) -> impl Iterator<Item = (&Finding, Option<Fingerprint>)> {
+    let own = report
+        .findings
+        .iter()
+        .map(|it| (it, it.fingerprint.clone()));
+    own.chain(report.backlog.iter().flat_map(|backlog| {
+        let entries = backlog.entries.iter();
+        entries.map(|entry| (backlog.prototype(entry), backlog.fingerprint(entry)))
+    }))
+}
+
 fn require_fingerprints(report: &Report) -> Result<(), Error> {
     match report
         .findings
@@ -85,18 +97,21 @@ fn take(counts: &mut BTreeMap<Hash, u64>, hash: u64) -> bool {
 impl File {
     /// The name and the identity under which this record would hold a finding.
     /// Notes stay out: a rule that was not evaluated must never become a pass.
-    fn key<'f>(&self, finding: &'f Finding) -> Option<(&'f str, &'f Identity)> {
-        let fingerprint =
-            (finding.fingerprint.as_ref()).filter(|_| finding.severity != Severity::Note)?;
+    fn key<'f>(
+        &self,
+        finding: &'f Finding,
+        fingerprint: Option<Fingerprint>,
+    ) -> Option<(&'f str, Identity)> {
+        let fingerprint = fingerprint.filter(|_| finding.severity != Severity::Note)?;
         Some(match self.version {
-            Some(1) => (selection::name(finding), &fingerprint.v1),
-            _ => (&finding.code, &fingerprint.v2),
+            Some(1) => (selection::name(finding), fingerprint.v1),
+            _ => (&finding.code, fingerprint.v2),
         })
     }
 
     /// Whether the finding is known. Each stored finding excuses one, so a second alike is new.
-    fn excuses(&mut self, finding: &Finding) -> bool {
-        let Some((name, identity)) = self.key(finding) else {
+    fn excuses(&mut self, finding: &Finding, fingerprint: Option<Fingerprint>) -> bool {
+        let Some((name, identity)) = self.key(finding, fingerprint) else {
             return false;
         };
         let is_known = |stored: &mut BTreeMap<String, _>, hash| {
@@ -109,14 +124,11 @@ impl File {
     }
 
     fn overlap(&self, report: &Report) -> usize {
-        let is_stored = |(name, identity): &(&str, &Identity)| {
+        let is_stored = |(name, identity): &(&str, Identity)| {
             let counts = self.findings.get(*name);
             counts.is_some_and(|counts| counts.contains_key(&Hash(identity.hash)))
         };
-        let keys = report
-            .findings
-            .iter()
-            .filter_map(|finding| self.key(finding));
+        let keys = fingerprints(report).filter_map(|(finding, its)| self.key(finding, its));
         keys.filter(is_stored).count()
     }
 }
@@ -190,8 +202,8 @@ impl Baseline {
             findings: BTreeMap::new(),
             culprits: BTreeMap::new(),
         };
-        for finding in &report.findings {
-            let Some((name, identity)) = file.key(finding) else {
+        for (finding, fingerprint) in fingerprints(report) {
+            let Some((name, identity)) = file.key(finding, fingerprint) else {
                 continue;
             };
             let count = |stored: &mut BTreeMap<String, BTreeMap<Hash, u64>>, hash| {
@@ -291,9 +303,23 @@ impl BaselineFilter {
     pub fn apply(&mut self, report: &mut Report) -> Result<(), Error> {
         require_fingerprints(report)?;
         if let Some(mut file) = self.claim(report) {
-            let before = report.findings.len();
-            report.findings.retain(|finding| !file.excuses(finding));
-            report.suppressed += (before - report.findings.len()) as u64;
+            let all = report.outlines().count();
+            // For each number of findings, how many of them stay.
+            let mut kept = vec![0];
+            report.findings.retain(|finding| {
+                let stays = !file.excuses(finding, finding.fingerprint.clone());
+                kept.push(kept[kept.len() - 1] + u32::from(stays));
+                stays
+            });
+            if let Some(backlog) = &mut report.backlog {
+                let mut entries = backlog.entries.clone();
+                entries.retain_mut(|entry| {
+                    entry.before = kept[entry.before as usize];
+                    !file.excuses(backlog.prototype(entry), backlog.fingerprint(entry))
+                });
+                *backlog = backlog.with(entries).into();
+            }
+            report.suppressed += (all - report.outlines().count()) as u64;
             json::drop_idle_excerpts(report);
             report.settle_verdict();
         }

@@ -1,8 +1,9 @@
 use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
-use exvm_check::{Checked, Excerpt, Finding, Governing, Kind, ProfileEntry, RuleCounts};
+use exvm_check::{Backlog, Checked, Excerpt, Finding, Governing, Kind, ProfileEntry, RuleCounts};
 use exvm_diagnostics::{Error, Severity};
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +32,9 @@ pub struct Report {
     pub unchecked_types: BTreeMap<String, u64>,
     /// In a fixed order: by line, and global rules last.
     pub findings: Vec<Finding>,
+    /// More findings, if `Options::backlog` was set.
+    #[serde(skip)]
+    pub(crate) backlog: Option<Arc<Backlog>>,
     /// Outcomes by rule id, for each rule that applied to something.
     pub rules: BTreeMap<String, RuleCounts>,
     /// The ids of the rules that were waived with `ignore`.
@@ -97,6 +101,7 @@ pub fn report(path: &str, schema: &dyn Governing, checked: Checked) -> Report {
         unchecked_instances: checked.unchecked_instances,
         unchecked_types: checked.unchecked_types,
         findings: checked.findings,
+        backlog: checked.backlog.map(Arc::new),
         rules: checked.rules,
         ignored_rules: checked.ignored_rules,
         ignored_codes: checked.ignored_codes,
@@ -139,16 +144,14 @@ impl Report {
         self.verdict = if self.error.is_some() {
             Verdict::Failed
         } else if self
-            .findings
-            .iter()
+            .outlines()
             .any(|finding| finding.severity == Severity::Error)
         {
             Verdict::Violations
         } else if self.falls_short
             || self.unevaluated_rules().next().is_some()
             || self
-                .findings
-                .iter()
+                .outlines()
                 .any(|finding| finding.kind == Kind::NotEvaluated || finding.stand_in)
         {
             Verdict::Incomplete

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use exvm_check::{Finding, ProfileEntry, RuleCounts};
+use exvm_check::{Finding, ProfileEntry, RuleCounts, quoted};
 use exvm_diagnostics::printable;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::Verdict;
 use crate::json::{self, Counts};
-use crate::selection::{Group, Selection, mentioned};
+use crate::selection::{Group, Selection};
 use crate::wording;
 use crate::writer::Renderer;
 
@@ -20,6 +20,9 @@ const MOST_CULPRITS: usize = 10;
 pub(crate) struct Html;
 
 impl Renderer for Html {
+    fn streams(&self) -> bool {
+        false
+    }
     fn start(&mut self, out: &mut dyn Write) -> io::Result<()> {
         let page = include_str!("page/start.html")
             .replace("/* page.css */", include_str!("page/page.css"));
@@ -88,7 +91,8 @@ struct File<'a> {
     counts: Counts,
     rules: RuleCounts,
     /// Instance, and the number of errors due to it.
-    causes: Vec<(Id, usize)>,
+    /// Each with its number of errors, and whether it may have more.
+    causes: Vec<(Id, usize, bool)>,
     groups: Vec<GroupRows<'a>>,
     excerpts: BTreeMap<Id, ExcerptRow<'a>>,
     words: Vec<Cow<'a, str>>,
@@ -124,7 +128,7 @@ impl<'a> File<'a> {
         let mut excerpts = BTreeMap::new();
         for id in selection
             .shown()
-            .flat_map(mentioned)
+            .flat_map(quoted)
             .chain(causes.iter().map(|cause| cause.instance))
         {
             if let Some(excerpt) = report.excerpts.get(&id) {
@@ -169,7 +173,7 @@ impl<'a> File<'a> {
             rules: selection.rules_by_outcome(),
             causes: causes
                 .iter()
-                .map(|cause| (Id(cause.instance), cause.effects))
+                .map(|cause| (Id(cause.instance), cause.effects, cause.may_have_more))
                 .collect(),
             groups,
             excerpts,

@@ -1,14 +1,17 @@
 //! The JSON report, and JSON that is safe in a terminal and in a script element.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
+use exvm_check::{Backlog, Finding, quoted};
 use exvm_diagnostics::Severity;
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 use serde_json::ser::Formatter;
 
 use crate::Report;
-use crate::selection::{Selection, mentioned};
+use crate::backlog::PAGE;
+use crate::selection::Selection;
 use crate::writer::Renderer;
 
 #[derive(Default)]
@@ -52,6 +55,14 @@ impl Renderer for Json {
         out.write_all(if self.has_file { b",\n" } else { b"\n" })?;
         self.has_file = true;
         let counts = Counts::of(selection);
+        if let Some(backlog) = selection
+            .report
+            .backlog
+            .as_ref()
+            .filter(|_| selection.streams)
+        {
+            return stream(out, selection, backlog, counts);
+        }
         let shortened = (counts.omitted > 0
             || selection
                 .shown()
@@ -66,19 +77,65 @@ impl Renderer for Json {
     }
 }
 
+/// Writes a file's entry with few of its findings and excerpts in memory at a time.
+fn stream(
+    out: &mut dyn Write,
+    selection: &Selection,
+    backlog: &Backlog,
+    counts: Counts,
+) -> io::Result<()> {
+    // Inside a string its quotes would be escaped, so this can only be the field.
+    const OPENING: &str = r#""findings":["#;
+    let report = &Report {
+        findings: Vec::new(),
+        excerpts: BTreeMap::new(),
+        ..selection.report.clone()
+    };
+    let mut frame = Vec::new();
+    write(&mut frame, &File { report, counts })?;
+    let frame = String::from_utf8_lossy(&frame[..frame.len() - "}".len()]);
+    let (head, tail) = frame.split_once(OPENING).unwrap_or_default();
+
+    write!(out, "{head}{OPENING}")?;
+    let (mut ids, mut comma) = (Vec::new(), "");
+    selection.each(None, &mut |_, finding| {
+        ids.extend(BTreeSet::from_iter(quoted(finding)));
+        out.write_all(std::mem::replace(&mut comma, ",").as_bytes())?;
+        match finding.fingerprint {
+            Some(_) => write(out, &without_fingerprint(finding)),
+            None => write(out, finding),
+        }
+    })?;
+    ids.sort_unstable();
+    ids.dedup();
+    write!(out, r#"{tail},"excerpts":{{"#)?;
+    comma = "";
+    for (id, excerpt) in ids
+        .chunks(PAGE)
+        .flat_map(|ids| backlog.excerpts(ids.into()))
+    {
+        write!(out, r#"{}"{id}":"#, std::mem::replace(&mut comma, ","))?;
+        write(out, &excerpt)?;
+    }
+    out.write_all(b"}}")
+}
+
+fn without_fingerprint(finding: &Finding) -> Finding {
+    let mut finding = finding.clone();
+    finding.fingerprint = None;
+    finding
+}
+
 /// The report without the findings that are not shown, and without fingerprints.
 fn shortened(selection: &Selection) -> Report {
     let mut report = selection.report.clone();
-    report.findings = selection.shown().cloned().collect();
-    for finding in &mut report.findings {
-        finding.fingerprint = None;
-    }
+    report.findings = selection.shown().map(without_fingerprint).collect();
     drop_idle_excerpts(&mut report);
     report
 }
 
 pub(crate) fn drop_idle_excerpts(report: &mut Report) {
-    let needed: FxHashSet<u64> = report.findings.iter().flat_map(mentioned).collect();
+    let needed: FxHashSet<u64> = report.findings.iter().flat_map(quoted).collect();
     report.excerpts.retain(|id, _| needed.contains(id));
 }
 

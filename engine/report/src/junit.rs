@@ -14,6 +14,7 @@ use crate::{Report, Verdict};
 
 /// libxml2 refuses a text node of over 10 MB, and test viewers choke long before.
 const MOST_BYTES_OF_GROUP: usize = 256 << 10;
+const LEAST_BYTES_OF_FINDING: usize = 32;
 const LONGEST_LINE: usize = 16 << 10;
 
 pub(crate) struct Junit;
@@ -100,6 +101,13 @@ fn cases<'a>(selection: &'a Selection) -> BTreeMap<&'a str, Case<'a>> {
 }
 
 impl Renderer for Junit {
+    fn streams(&self) -> bool {
+        false
+    }
+
+    fn most_of_group(&self) -> usize {
+        MOST_BYTES_OF_GROUP / LEAST_BYTES_OF_FINDING
+    }
     fn start(&mut self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(
             out,

@@ -1,5 +1,6 @@
 //! What a check or the lint found, in each output format; and baselines of known findings.
 
+mod backlog;
 mod baseline;
 mod data;
 mod html;

@@ -154,8 +154,8 @@ impl Renderer for Sarif {
         let report = selection.report;
         let uri = uri(Path::new(&report.path));
         let mut occurrences: FxHashMap<u64, u32> = FxHashMap::default();
-        let mut repeats: FxHashMap<&str, usize> = FxHashMap::default();
-        for finding in selection.shown() {
+        let mut repeats: FxHashMap<usize, usize> = FxHashMap::default();
+        selection.each(None, &mut |report, finding| {
             let partial_fingerprints = finding.fingerprint.as_ref().map(|fingerprint| {
                 let hash = fingerprint.v1.whole();
                 let occurrence = occurrences.entry(hash).or_default();
@@ -188,10 +188,9 @@ impl Renderer for Sarif {
             self.results += 1;
             let Some(most) = self.max_results else {
                 out.write_all(if self.results > 1 { b",\n" } else { b"\n" })?;
-                json::write(out, &result)?;
-                continue;
+                return json::write(out, &result);
             };
-            let repeats = repeats.entry(result.rule_id).or_default();
+            let repeats = repeats.entry(result.rule_index).or_default();
             let mut held = Held {
                 severity: finding.severity,
                 repeats: *repeats,
@@ -206,7 +205,8 @@ impl Renderer for Sarif {
             {
                 self.cut_errors += usize::from(cut.severity == Severity::Error);
             }
-        }
+            Ok(())
+        })?;
 
         self.has_failure |= report.verdict == Verdict::Failed;
         let gaps = wording::gaps(report).into_iter();

@@ -46,7 +46,7 @@ impl Renderer for Text {
         self.schema_warnings(out, report)?;
         self.causes(out, selection)?;
         for group in &selection.groups {
-            self.group(out, report, group)?;
+            self.group(out, selection, group)?;
         }
         self.profile(out, report)?;
         self.summary(out, selection)
@@ -179,7 +179,11 @@ impl Text {
         let report = selection.report;
         for cause in selection.common_causes() {
             let (id, errors) = (cause.instance, selection.count(Severity::Error));
-            let title = format!("#{id} is behind {} of the {errors} errors", cause.effects);
+            let least = if cause.may_have_more { "at least " } else { "" };
+            let title = format!(
+                "#{id} is behind {least}{} of the {errors} errors",
+                cause.effects
+            );
             self.heading(out, RED, "cause", &title)?;
             let mut lines = Vec::new();
             if report.excerpts.contains_key(&id) {
@@ -196,7 +200,7 @@ impl Text {
         Ok(())
     }
 
-    fn group(&self, out: &mut dyn Write, report: &Report, group: &Group) -> io::Result<()> {
+    fn group(&self, out: &mut dyn Write, selection: &Selection, group: &Group) -> io::Result<()> {
         let style = match group.severity {
             Severity::Error => RED,
             Severity::Warning => YELLOW,
@@ -204,8 +208,9 @@ impl Text {
         };
 
         let (mut last_message, mut last_test) = (None, String::new());
-        for finding in &group.shown {
-            if last_message.replace(&finding.message) != Some(&finding.message) {
+        selection.each(Some(group), &mut |report, finding| {
+            if last_message.as_ref() != Some(&finding.message) {
+                last_message = Some(finding.message.clone());
                 let code = Some(&*finding.code).filter(|code| !code.is_empty());
                 let label = format!("{}[{}]", group.severity, code.unwrap_or(group.name()));
                 self.heading(out, style, &label, &headline(finding))?;
@@ -215,14 +220,14 @@ impl Text {
                 Line::Test(test) => std::mem::replace(&mut last_test, test.clone()) != *test,
                 _ => true,
             });
-            self.lines(out, &lines, finding.instance.is_some())?;
-        }
-        if !group.omitted.is_empty() {
-            let (more, total) = (group.omitted.len(), group.total());
+            self.lines(out, &lines, finding.instance.is_some())
+        })?;
+        let (more, total) = (selection.omitted_of(group), group.total());
+        if more > 0 {
             let words = format!("and {more} more, {total} in all (--limit 0 shows them)");
             writeln!(out, "  {}", self.paint(DIM, &words))?;
             if group.rule.is_none() {
-                self.patterns(out, &group.omitted)?;
+                self.patterns(out, group)?;
             }
         }
         if let Some(place) = group
@@ -236,13 +241,19 @@ impl Text {
     }
 
     /// Findings without a rule are of many sorts, and none should hide behind the others.
-    fn patterns(&self, out: &mut dyn Write, omitted: &[&Finding]) -> io::Result<()> {
+    fn patterns(&self, out: &mut dyn Write, group: &Group) -> io::Result<()> {
+        let omitted = &group.omitted;
         let mut alike: FxHashMap<_, (usize, usize)> = FxHashMap::default();
         for (index, finding) in omitted.iter().enumerate() {
             alike
                 .entry(selection::sort(finding))
                 .or_insert((0, index))
                 .0 += 1;
+        }
+        for &(prototype, count) in &group.backlog {
+            alike
+                .entry(selection::sort(prototype))
+                .and_modify(|it| it.0 += count);
         }
         let mut alike: Vec<_> = alike.into_values().collect();
         alike.sort_unstable_by_key(|&(count, first)| (Reverse(count), first));

@@ -76,6 +76,14 @@ pub(crate) trait Renderer: Send {
     fn warning(&self) -> Option<String> {
         None
     }
+    /// Whether it takes its findings from [`Selection::each`].
+    fn streams(&self) -> bool {
+        true
+    }
+    /// It never shows more findings of one group than this.
+    fn most_of_group(&self) -> usize {
+        usize::MAX
+    }
 }
 
 /// Writes any number of reports as one document, holding on to none of them.
@@ -111,8 +119,23 @@ impl<W: Write> ReportWriter<W> {
 
     /// Writes the report of one file, and flushes.
     pub fn add(&mut self, report: &Report) -> io::Result<()> {
+        let streams = self.limit == usize::MAX && self.renderer.streams();
+        // One more than are shown stands for those that are not.
+        let shown = if streams {
+            0
+        } else {
+            self.limit.min(self.renderer.most_of_group())
+        };
+        let mut report = report.explained_up_to(shown.saturating_add(1));
+        if let Some(backlog) = report.backlog.clone() {
+            let causes = Selection::new(&report, 1, false)
+                .common_causes()
+                .into_iter();
+            let excerpts = backlog.excerpts(causes.map(|cause| cause.instance).collect());
+            report.to_mut().excerpts.extend(excerpts);
+        }
         self.renderer
-            .file(&mut self.out, &Selection::new(report, self.limit))?;
+            .file(&mut self.out, &Selection::new(&report, self.limit, streams))?;
         self.out.flush()
     }
 

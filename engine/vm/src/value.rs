@@ -460,7 +460,8 @@ pub(crate) fn push_by_fields(members: &mut Members, member: Value) {
     }
 }
 
-#[derive(Debug)] pub struct Aggregate {
+#[derive(Debug)]
+pub struct Aggregate {
     /// `Any` for an initialiser that has not yet met a type.
     pub(crate) kind: AggregateKind,
     /// The index of the first member.
@@ -558,7 +559,8 @@ impl Aggregate {
         &self.members
     }
 
-    #[inline(always)] pub(crate) fn note(&mut self, member: &Value) {
+    #[inline(always)]
+    pub(crate) fn note(&mut self, member: &Value) {
         self.contents.mixed |= !matches!(member, Value::Instance(_));
         if !matches!(member, Value::Instance(_) | Value::Real(..)) {
             let inner = member.contents();
@@ -575,8 +577,10 @@ impl Aggregate {
     }
 
     /// For a caller that keeps the index up to date.
-    #[inline(always)] pub(crate) fn push_indexed(&mut self, member: Value) {
-        self.note(&member); push_by_fields(&mut self.members, member);
+    #[inline(always)]
+    pub(crate) fn push_indexed(&mut self, member: Value) {
+        self.note(&member);
+        push_by_fields(&mut self.members, member);
     }
 
     /// A caller that stores a member must [`note`](Self::note) it.

@@ -1,5 +1,7 @@
 //! Instances as a report shows them.
 
+use std::collections::BTreeMap;
+
 use exvm_diagnostics::printable;
 use exvm_schema::{AttributeKey, Dictionary, Op, RuleKind};
 use exvm_vm::{Machine, Population, Settings, Value};
@@ -8,42 +10,42 @@ use rustc_hash::FxHashMap;
 
 use super::Excerpt;
 use super::source::clipped;
-use crate::Checked;
+use crate::Finding;
 
 const MAX_TEXT: usize = 200;
 /// The culprits of one finding after these many are not quoted.
 const MAX_CULPRITS: usize = 100;
 
-/// Fills [`Checked::excerpts`] for the instances that the findings mention.
-pub(crate) fn quote(population: &Population, settings: &Settings, checked: &mut Checked) {
-    let mut ids = Vec::new();
-    for finding in &checked.findings {
-        ids.extend(
-            finding
-                .instance
-                .iter()
-                .chain(finding.culprits.iter().take(MAX_CULPRITS)),
-        );
-        for cause in finding
-            .explanation
-            .iter()
-            .flat_map(|explanation| &explanation.causes)
-        {
-            ids.extend(cause.instance);
-            ids.extend(cause.path.iter().flat_map(|step| [step.from, step.to]));
-        }
-    }
+/// The ids of the instances that a finding needs excerpts of. Some come more than once.
+pub fn quoted(finding: &Finding) -> impl Iterator<Item = u64> {
+    let causes = finding.explanation.iter().flat_map(|why| &why.causes);
+    let on_paths = causes.flat_map(|cause| {
+        let steps = cause.path.iter().flat_map(|step| [step.from, step.to]);
+        steps.chain(cause.instance)
+    });
+    let named = finding
+        .instance
+        .iter()
+        .chain(finding.culprits.iter().take(MAX_CULPRITS));
+    named.copied().chain(on_paths)
+}
+
+pub(crate) fn quote(
+    population: &Population,
+    settings: &Settings,
+    mut ids: Vec<u64>,
+) -> BTreeMap<u64, Excerpt> {
     ids.sort_unstable();
     ids.dedup();
     let quoted = ids.par_iter().with_min_len(512).map_init(
         || Quoter::new(population, settings),
         |quoter, &id| Some((id, quoter.excerpt(population.model().index_of(id)?))),
     );
-    checked.excerpts = quoted
+    quoted
         .flatten_iter()
         .collect::<Vec<_>>()
         .into_iter()
-        .collect();
+        .collect()
 }
 
 pub(super) struct Quoter<'p> {

@@ -29,7 +29,7 @@ use exvm_schema::{RuleId, RuleKind};
 use exvm_vm::{Population, Settings};
 use findings::RuleFacts;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tracer::Tracer;
 
 use crate::Finding;
@@ -39,42 +39,38 @@ pub use command::explain;
 pub(crate) use culprits::Culprits;
 pub use data::{Cause, Excerpt, Explanation, Step};
 pub(crate) use excerpts::quote;
+pub use excerpts::quoted;
 
 /// How many findings a thread takes at a time.
-const BATCH: usize = 64;
+const BATCH: usize = 16;
 
-/// Words each finding, and gives it its culprits and explanation. `findings[i]` is of `results[i]`.
+/// Words each finding, and gives it its culprits and explanation. Global rules come last, and
+/// `counts` has the number of all findings of each rule.
 /// It returns the culprits of each global rule; with `wants_all`, also those that are not reported.
 pub(crate) fn describe(
     population: &Population,
     settings: &Settings,
-    results: &[RuleResult],
-    findings: &mut [Finding],
+    mut work: Vec<(&RuleResult, &mut Finding)>,
+    counts: &FxHashMap<RuleId, usize>,
     wants_all: bool,
 ) -> FxHashMap<RuleId, Culprits> {
-    if results.is_empty() {
+    if work.is_empty() {
         return FxHashMap::default();
     }
 
     let dictionary = population.program().dictionary();
-    let mut counts: FxHashMap<RuleId, usize> = FxHashMap::default();
-    results
-        .iter()
-        .for_each(|result| *counts.entry(result.rule).or_default() += 1);
-    let facts: FxHashMap<RuleId, RuleFacts> = counts
+    let rules = FxHashSet::from_iter(work.iter().map(|(result, _)| result.rule));
+    let facts: FxHashMap<RuleId, RuleFacts> = rules
         .into_par_iter()
-        .map(|(rule, count)| (rule, RuleFacts::new(dictionary, rule, count)))
+        .map(|rule| (rule, RuleFacts::new(dictionary, rule, counts[&rule])))
         .collect();
 
     // A global rule may take long, so those go first, one at a time.
-    let globals = results.partition_point(|result| result.instance.is_some());
-    let (of_instances, of_globals) = findings.split_at_mut(globals);
-    let batches = results[globals..].chunks(1).zip(of_globals.chunks_mut(1));
-    let batches = batches.chain(
-        results[..globals]
-            .chunks(BATCH)
-            .zip(of_instances.chunks_mut(BATCH)),
-    );
+    let globals = work.partition_point(|(result, _)| result.instance.is_some());
+    let (of_instances, of_globals) = work.split_at_mut(globals);
+    let batches = of_globals
+        .chunks_mut(1)
+        .chain(of_instances.chunks_mut(BATCH));
     let (workers, batches) = (
         rayon::current_num_threads().min(batches.size_hint().0),
         Mutex::new(batches),
@@ -82,11 +78,9 @@ pub(crate) fn describe(
     let (typed, culprits) = (OnceLock::new(), Mutex::new(FxHashMap::default()));
     (0..workers).into_par_iter().for_each(|_| {
         let mut tracer = None;
-        while let Some((results, findings)) =
-            batches.lock().ok().and_then(|mut batches| batches.next())
-        {
+        while let Some(batch) = batches.lock().ok().and_then(|mut batches| batches.next()) {
             let tracer = tracer.get_or_insert_with(|| Tracer::new(population, settings));
-            for (result, finding) in results.iter().zip(findings) {
+            for (result, finding) in batch {
                 if settings.cancel.load(std::sync::atomic::Ordering::Relaxed) {
                     return;
                 }

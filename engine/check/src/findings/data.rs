@@ -4,7 +4,7 @@ use std::fmt;
 use exvm_diagnostics::Severity;
 use serde::{Deserialize, Serialize};
 
-use crate::{Excerpt, Explanation, Fingerprint};
+use crate::{Backlog, Excerpt, Explanation, Fingerprint, Options};
 
 /// What one check found. A report shows it under the same names.
 #[derive(Debug, Default)]
@@ -14,6 +14,7 @@ pub struct Checked {
     pub unchecked_instances: u64,
     pub unchecked_types: BTreeMap<String, u64>,
     pub findings: Vec<Finding>,
+    pub backlog: Option<Backlog>,
     pub rules: BTreeMap<String, RuleCounts>,
     pub ignored_rules: Vec<String>,
     pub ignored_codes: BTreeMap<String, u64>,
@@ -127,6 +128,11 @@ pub struct ProfileEntry {
 }
 
 impl Finding {
+    pub(crate) fn weigh(&mut self, options: &Options) {
+        if options.strict && self.severity == Severity::Warning {
+            self.severity = Severity::Error;
+        }
+    }
     pub(crate) fn new(
         severity: Severity,
         kind: Kind,

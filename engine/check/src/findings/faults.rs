@@ -1,47 +1,61 @@
 //! Findings that are due to a known fault of a published schema.
 
-use std::collections::HashMap;
-
 use exvm_diagnostics::Severity;
-use exvm_schema::{Item, Logical, QueryParameter, Static};
+use exvm_schema::{Item, Logical, QueryParameter, RuleId, Static};
 use exvm_vm::{Machine, Population, Settings, Value};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{Finding, Governing, KnownFault};
+use super::source::Sort;
+use crate::rules::RuleResult;
+use crate::{Governing, KnownFault};
 
-/// Marks the findings that a known fault accounts for. They are only warnings unless the user gave the schema's file.
-pub(crate) fn mark_known_faults(
-    schema: &dyn Governing,
-    population: &Population,
-    findings: &mut [Finding],
-) {
-    let mut exposed = HashMap::new();
-    for finding in findings
-        .iter_mut()
-        .filter(|finding| finding.severity == Severity::Error)
-    {
-        let Some(rule) = &finding.rule else { continue };
-        let Some((edition, fault)) = schema.known_fault(rule) else {
-            continue;
-        };
-        let applies = match (
-            exposed
-                .entry(rule.clone())
-                .or_insert_with(|| exposed_to(rule, fault, population)),
-            finding.instance,
-        ) {
-            (None, _) => true,
-            (Some(exposed), Some(instance)) => exposed.contains(&instance),
-            (Some(exposed), None) => !exposed.is_empty(),
-        };
-        if applies {
-            let message = finding.message.trim_end_matches('.');
-            finding.message = format!(
-                "{message}; the schema is at fault (known in {edition}): {}",
+/// The instances on which a fault can show.
+enum Exposed {
+    All,
+    Only(FxHashSet<u64>),
+}
+
+pub(super) struct KnownFaults<'a> {
+    schema: &'a dyn Governing,
+    population: &'a Population,
+    /// `None` for a rule that has no known fault.
+    exposed: FxHashMap<RuleId, Option<Exposed>>,
+}
+
+impl<'a> KnownFaults<'a> {
+    pub fn new(schema: &'a dyn Governing, population: &'a Population) -> Self {
+        Self {
+            schema,
+            population,
+            exposed: FxHashMap::default(),
+        }
+    }
+
+    pub fn may_account_for(&mut self, result: &RuleResult) -> bool {
+        let exposed = self.exposed.entry(result.rule).or_insert_with(|| {
+            let rule = self.schema.dictionary().rule_id(result.rule);
+            let (_, fault) = self.schema.known_fault(&rule)?;
+            Some(exposed_to(&rule, fault, self.population).map_or(Exposed::All, Exposed::Only))
+        });
+        match (exposed, result.instance) {
+            (None, _) => false,
+            (Some(Exposed::All), _) => true,
+            (Some(Exposed::Only(ids)), Some(it)) => ids.contains(&self.population.model().id(it)),
+            (Some(Exposed::Only(ids)), None) => !ids.is_empty(),
+        }
+    }
+
+    /// Errors that a known fault accounts for are only warnings, unless the user gave the schema's file.
+    pub fn mark(&self, Sort { prototype, notes }: &mut Sort) {
+        if let Some((edition, fault)) = self.schema.known_fault(&prototype.code)
+            && prototype.severity == Severity::Error
+        {
+            notes.push(format!(
+                "the schema is at fault (known in {edition}): {}",
                 fault.reason
-            );
-            if schema.provenance().excuses_faults {
-                finding.severity = Severity::Warning;
+            ));
+            if self.schema.provenance().excuses_faults {
+                prototype.severity = Severity::Warning;
             }
         }
     }

@@ -1,29 +1,43 @@
 //! Runs the checks, and gathers what the reader, the validator and the rules found as findings.
 
+mod backlog;
 mod convert;
 mod coverage;
 mod data;
 mod faults;
 mod fingerprint;
+mod gathering;
 mod patterns;
+mod source;
 mod stand_in;
 mod version_1;
 
 use std::collections::BTreeMap;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
-use exvm_diagnostics::{Error, Severity};
+use exvm_diagnostics::Error;
 use exvm_model::{Model, Problem};
+use exvm_schema::RuleId;
 use exvm_vm::{Clock, Population, Settings, Timing};
+use rustc_hash::FxHashMap;
 
 use self::fingerprint::Fingerprinter;
+use self::gathering::{Gathering, waive};
 use self::patterns::Patterns;
+use self::source::{Lead, Source};
+use crate::explain::Culprits;
 use crate::rules::{self, Counts, Outcome, Results, RuleResult};
-use crate::validate::{Defect, DefectKind, is_unchecked, validate};
+use crate::validate::{DefectKind, is_unchecked, validate};
 use crate::{Governing, Options, Undecided, explain};
 
+pub use self::backlog::Backlog;
 pub use self::data::{Checked, Finding, Kind, ProfileEntry, RuleCounts};
 pub use self::fingerprint::{Fingerprint, Identity};
+pub use self::source::Entry;
+
+/// With [`Options::backlog`], so many findings of each sort are explained at once.
+const EXPLAINED: usize = 100;
 
 /// Checks a model, on the current thread pool. It fails only if it is cancelled, or for a bad pattern.
 pub fn check(
@@ -60,34 +74,25 @@ pub fn check(
         keep_first_doubts(&mut found.results);
     }
 
-    let mut gathering = Gathering {
-        schema,
-        population: &population,
-        options,
-        patterns: &patterns,
-        fingerprinter: options
-            .fingerprints
-            .then(|| Fingerprinter::new(&population)),
-        checked: Checked {
-            schema_warnings: own_warnings(schema),
-            instances: model.len() as u64,
-            ignored_rules: patterns.ignored_rules.clone(),
-            ignore_warnings: patterns.warnings.clone(),
-            ..Checked::default()
-        },
+    let mut checked = Checked {
+        schema_warnings: own_warnings(schema),
+        instances: model.len() as u64,
+        ignored_rules: patterns.ignored_rules.clone(),
+        ignore_warnings: patterns.warnings.clone(),
+        ..Checked::default()
     };
-    gathering.counts(&found);
-    gathering.problems();
-    gathering.defects(&defects);
-    gathering.rules(&found.results);
-    gathering.coverage(model);
-    let mut checked = gathering.checked;
-    explain::quote(&population, &settings, &mut checked);
-    for finding in &mut checked.findings {
-        if options.strict && finding.severity == Severity::Warning {
-            finding.severity = Severity::Error;
-        }
-    }
+    add_counts(schema, &found, &mut checked);
+    let mut counts = FxHashMap::default();
+    (found.results.iter()).for_each(|result| *counts.entry(result.rule).or_default() += 1);
+    let source = Source {
+        population,
+        options: options.clone(),
+        defects,
+        results: found.results,
+        counts,
+        sorts: Vec::new(),
+    };
+    add_findings(schema, &patterns, source, &mut checked);
 
     if options.control.is_cancelled() {
         Err(Error::Cancelled)
@@ -118,135 +123,118 @@ fn keep_first_doubts(results: &mut Vec<RuleResult>) {
     results.retain(|result| result.outcome != Outcome::Uncertain || doubted.insert(result.rule));
 }
 
-/// Findings in the making.
-struct Gathering<'a> {
-    schema: &'a dyn Governing,
-    population: &'a Population,
-    options: &'a Options,
-    patterns: &'a Patterns,
-    fingerprinter: Option<Fingerprinter<'a>>,
-    checked: Checked,
+fn add_counts(schema: &dyn Governing, found: &Results, checked: &mut Checked) {
+    let mut totals = BTreeMap::<_, Counts>::new();
+    for &(rule, counts) in &found.counts {
+        // Two schemas may each have an entity of one name.
+        let id = schema.dictionary().rule_id(rule);
+        *totals.entry(id).or_default() += counts;
+    }
+    for (id, total) in totals {
+        if total.blocked > 0 {
+            checked.blocked_rules.insert(id.clone(), total.blocked);
+        }
+        let counts = RuleCounts {
+            holds: total.holds,
+            violated: total.violated,
+            undecided: total.undecided,
+            not_evaluated: total.not_evaluated,
+        };
+        checked.rules.insert(id, counts);
+    }
+    let entry = |timing: &Timing| ProfileEntry {
+        name: timing.name.clone(),
+        is_rule: timing.is_rule,
+        calls: timing.calls,
+        seconds: timing.time.as_secs_f64(),
+    };
+    checked.steps = found.steps;
+    checked.profile = found.timings.iter().map(entry).collect();
 }
 
-impl Gathering<'_> {
-    fn counts(&mut self, found: &Results) {
-        let mut totals = BTreeMap::<_, Counts>::new();
-        for &(rule, counts) in &found.counts {
-            // Two schemas may each have an entity of one name.
-            let id = self.schema.dictionary().rule_id(rule);
-            *totals.entry(id).or_default() += counts;
-        }
-        for (id, total) in totals {
-            if total.blocked > 0 {
-                self.checked.blocked_rules.insert(id.clone(), total.blocked);
-            }
-            let counts = RuleCounts {
-                holds: total.holds,
-                violated: total.violated,
-                undecided: total.undecided,
-                not_evaluated: total.not_evaluated,
-            };
-            self.checked.rules.insert(id, counts);
-        }
-        let entry = |timing: &Timing| ProfileEntry {
-            name: timing.name.clone(),
-            is_rule: timing.is_rule,
-            calls: timing.calls,
-            seconds: timing.time.as_secs_f64(),
-        };
-        self.checked.steps = found.steps;
-        self.checked.profile = found.timings.iter().map(entry).collect();
-    }
+fn add_findings(
+    schema: &dyn Governing,
+    patterns: &Patterns,
+    mut source: Source,
+    checked: &mut Checked,
+) {
+    let gathering = Gathering {
+        schema,
+        source: &source,
+        patterns,
+        checked,
+        sorts: Vec::new(),
+        entries: Vec::new(),
+    };
+    let (sorts, mut entries) = gathering.in_order();
+    source.sorts = sorts;
+    let (options, population) = (&source.options, &source.population);
 
-    /// Whether the finding is to be left out. A note never is: it may say that something was not checked.
-    fn waive(&mut self, finding: &Finding, is_waived: bool) -> bool {
-        let is_waived = is_waived && finding.severity != Severity::Note;
-        if is_waived {
-            *self
-                .checked
-                .ignored_codes
-                .entry(finding.code.clone())
-                .or_default() += 1;
-            // Unlike a baseline, a waiver covers bad values that nobody has seen, and so excuses no rule.
-            self.checked.falls_short |=
-                finding.severity == Severity::Error && !self.checked.blocked_rules.is_empty();
-        }
-        is_waived
-    }
+    let (mut explained, mut seen) = (Vec::new(), vec![0; source.sorts.len()]);
+    entries.retain_mut(|entry| {
+        seen[entry.sort()] += 1;
+        entry.before = explained.len() as u32;
+        let waits = options.backlog && seen[entry.sort()] > EXPLAINED;
+        explained.extend((!waits).then_some(*entry));
+        waits
+    });
+    let (findings, culprits) = source.findings(&explained);
+    checked.findings = findings;
 
-    fn problems(&mut self) {
-        for problem in self.population.model().problems() {
-            let mut finding = convert::of_problem(problem);
-            if !self.waive(
-                &finding,
-                self.patterns.waives_finding(self.population, &finding),
-            ) {
-                let fingerprinter = self.fingerprinter.as_mut();
-                finding.fingerprint = fingerprinter.map(|it| it.problem(&finding, &problem.cause));
-                self.checked.findings.push(finding);
-            }
+    // Remarks on how much of the file the schema knew come first.
+    count_unchecked(population, checked);
+    let mut remarks = coverage::judge_coverage(schema, population.model(), population, checked);
+    remarks.retain(|it| !waive(checked, it, patterns.waives_finding(population, it)));
+    if options.fingerprints {
+        let mut fingerprinter = Fingerprinter::new(population);
+        for (entry, finding) in explained.iter().zip(&mut checked.findings) {
+            finding.fingerprint = Some(fingerprint(
+                &mut fingerprinter,
+                &source,
+                entry.lead,
+                &culprits,
+            ));
         }
-    }
-
-    fn defects(&mut self, defects: &[Defect]) {
-        for defect in defects {
-            let mut finding = convert::of_defect(self.population, defect);
-            if defect.is_waived && !defect.refuses_value() {
-                *self.checked.ignored_codes.entry(finding.code).or_default() += 1;
-                continue;
-            }
-            let is_waived = match defect.attribute {
-                Some(_) => defect.is_waived,
-                None => self.patterns.waives_finding(self.population, &finding),
-            };
-            if !self.waive(&finding, is_waived) {
-                finding.fingerprint = self.fingerprinter.as_mut().map(|it| it.defect(&finding));
-                if defect.kind != DefectKind::Dangling {
-                    stand_in::blame_stand_in(self.schema, &mut finding);
-                }
-                self.checked.findings.push(finding);
-            }
+        for entry in &mut entries {
+            let Fingerprint { v1, v2 } =
+                fingerprint(&mut fingerprinter, &source, entry.lead, &culprits);
+            entry.hashes = [v1.hash, v2.hash];
         }
-    }
-
-    fn rules(&mut self, results: &[RuleResult]) {
-        let (schema, population) = (self.schema, self.population);
-        let of_rule = |result| convert::of_rule(population, result, self.options);
-        let mut findings: Vec<Finding> = results.iter().map(of_rule).collect();
-        let settings = Settings::from(self.options);
-        let wants_all = self.fingerprinter.is_some();
-        let culprits = explain::describe(population, &settings, results, &mut findings, wants_all);
-        if let Some(fingerprinter) = &mut self.fingerprinter {
-            for (result, finding) in results.iter().zip(&mut findings) {
-                finding.fingerprint = Some(fingerprinter.rule(finding, culprits.get(&result.rule)));
-            }
-        }
-        faults::mark_known_faults(schema, population, &mut findings);
-        stand_in::blame_stand_in_for_rules(schema, results, &mut findings);
-        self.checked.findings.append(&mut findings);
-        self.checked.findings.sort_by_key(|finding| {
-            (finding.instance.is_none() && finding.rule.is_some())
-                .then_some(u32::MAX)
-                .or(finding.line)
-        });
-    }
-
-    /// Says how much of the file the schema knew. Remarks on that come first.
-    fn coverage(&mut self, model: &Model) {
-        count_unchecked(self.population, &mut self.checked);
-        let mut remarks =
-            coverage::judge_coverage(self.schema, model, self.population, &mut self.checked);
-        remarks.retain(|remark| {
-            !self.waive(
-                remark,
-                self.patterns.waives_finding(self.population, remark),
-            )
-        });
         for remark in &mut remarks {
-            let fingerprinter = self.fingerprinter.as_mut();
-            remark.fingerprint = fingerprinter.map(|it| it.remark(remark, self.schema.name()));
+            remark.fingerprint = Some(fingerprinter.remark(remark, schema.name()));
         }
-        self.checked.findings.splice(0..0, remarks);
+    }
+    remarks.iter_mut().for_each(|remark| remark.weigh(options));
+    entries
+        .iter_mut()
+        .for_each(|entry| entry.before += remarks.len() as u32);
+    checked.findings.splice(0..0, remarks);
+
+    let ids = checked.findings.iter().flat_map(explain::quoted).collect();
+    checked.excerpts = explain::quote(population, &options.into(), ids);
+    checked.backlog = (!entries.is_empty()).then(|| Backlog {
+        entries,
+        pool: AssertUnwindSafe(None),
+        source: Arc::new(source),
+    });
+}
+
+fn fingerprint(
+    fingerprinter: &mut Fingerprinter,
+    source: &Source,
+    lead: Lead,
+    culprits: &FxHashMap<RuleId, Culprits>,
+) -> Fingerprint {
+    let finding = source.bare(lead);
+    match lead {
+        Lead::Problem(at) => fingerprinter.problem(
+            &finding,
+            &source.population.model().problems()[at as usize].cause,
+        ),
+        Lead::Defect(_) => fingerprinter.defect(&finding),
+        Lead::Result(at) => {
+            fingerprinter.rule(&finding, culprits.get(&source.results[at as usize].rule))
+        }
     }
 }
 

@@ -2,43 +2,26 @@
 
 use exvm_diagnostics::Severity;
 use exvm_schema::{Builtin, Dictionary, Op, Purpose, RoutineId, RuleId, RuleKind, Stmt};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use crate::rules::RuleResult;
-use crate::{Finding, Governing};
+use super::source::Sort;
+use crate::Governing;
 
 /// Makes an error a warning that leaves the verdict incomplete, if the schema is a stand-in.
-pub(crate) fn blame_stand_in(schema: &dyn Governing, finding: &mut Finding) {
+pub(super) fn blame_stand_in(schema: &dyn Governing, sort: &mut Sort) {
     if let Some(wanted) = &schema.provenance().stands_in_for
-        && finding.severity == Severity::Error
+        && sort.prototype.severity == Severity::Error
     {
-        let message = finding.message.trim_end_matches('.');
-        finding.message =
-            format!("{message}; this may be due to the schema, which stands in for {wanted}");
-        (finding.severity, finding.stand_in) = (Severity::Warning, true);
-    }
-}
-
-/// `findings[i]` is of `results[i]`.
-pub(crate) fn blame_stand_in_for_rules(
-    schema: &dyn Governing,
-    results: &[RuleResult],
-    findings: &mut [Finding],
-) {
-    if schema.provenance().stands_in_for.is_none() {
-        return;
-    }
-    let mut varies = FxHashMap::default();
-    for (RuleResult { rule, .. }, finding) in results.iter().zip(findings) {
-        if *(varies.entry(rule)).or_insert_with(|| varies_by_edition(schema.dictionary(), *rule)) {
-            blame_stand_in(schema, finding);
-        }
+        sort.notes.push(format!(
+            "this may be due to the schema, which stands in for {wanted}"
+        ));
+        (sort.prototype.severity, sort.prototype.stand_in) = (Severity::Warning, true);
     }
 }
 
 /// Editions differ in their entities, and so in the rules on which types may stand where and on what
 /// must use what. A rule on values alone, such as a positive radius, is taken to be common to them.
-fn varies_by_edition(dictionary: &Dictionary, rule: RuleId) -> bool {
+pub(super) fn varies_by_edition(dictionary: &Dictionary, rule: RuleId) -> bool {
     dictionary[dictionary[rule].schema].purpose == Purpose::Governing
         && match dictionary[rule].kind {
             RuleKind::Global(_) | RuleKind::Inverse(_) => true,

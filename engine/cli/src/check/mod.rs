@@ -80,6 +80,7 @@ impl Arguments {
         options.ignore.clone_from(&self.ignore);
         options.strict = self.strict;
         options.profile = self.profile;
+        options.backlog = true;
         options.fingerprints = self.format == ReportFormat::Sarif
             || self.baseline.is_some()
             || self.write_baseline.is_some();

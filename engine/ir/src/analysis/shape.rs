@@ -41,12 +41,12 @@ bitflags! {
 
 impl Kinds {
     #[inline]
-pub fn of_aggregate(kind: AggregateKind) -> Self {
+    pub fn of_aggregate(kind: AggregateKind) -> Self {
         Self::from_bits_retain(Self::ARRAY.bits() << kind as u16)
     }
 
     #[inline]
-pub fn of_truths(truths: Truths) -> Self {
+    pub fn of_truths(truths: Truths) -> Self {
         Self::from_bits_retain(truths.0.into())
     }
 

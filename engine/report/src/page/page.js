@@ -106,8 +106,8 @@ function drawFacts() {
     nameOf(name), element("span", "muted", `${(seconds * 1000).toFixed(1)} ms, ${counted(calls, "call")}`)));
   panel("profile", "Time", timed.length > 0, container("div", "rows", timed));
 
-  const causes = (only?.causes ?? []).map(([id, effects]) => {
-    const button = element("button", "", element("strong", "", `#${id} is behind ${counted(effects, "error")} `), element("code", "", only.excerpts[id] ? excerpt(only, id).text : "and is not in the file"));
+  const causes = (only?.causes ?? []).map(([id, effects, mayHaveMore]) => {
+    const button = element("button", "", element("strong", "", `#${id} is behind ${mayHaveMore ? "at least " : ""}${counted(effects, "error")} `), element("code", "", only.excerpts[id] ? excerpt(only, id).text : "and is not in the file"));
     button.onclick = () => {
       byId("search").value = "#" + id;
       filter();

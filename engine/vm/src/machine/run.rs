@@ -492,13 +492,24 @@ impl Machine<'_> {
                 I::Prepare { value, .. } if !reg!(value).is_unset() => continue,
 
                 I::RepeatStart {
-                    state, variable, exit } if SHORTCUTS => {
+                    state,
+                    variable,
+                    exit,
+                } if SHORTCUTS => {
                     if let [
-                        Value::Integer(ref mut from, _), Value::Integer(bound, _), Value::Integer(by @ 1.., _), ] = *sequence(registers, state, 3) && let Some(after) = from.checked_add(by) {
-let value = std::mem::replace(from, after);
-if value > bound { jump!(exit) }
-put!(variable, Value::integer(value));
-turn!() }
+                        Value::Integer(ref mut from, _),
+                        Value::Integer(bound, _),
+                        Value::Integer(by @ 1.., _),
+                    ] = *sequence(registers, state, 3)
+                        && let Some(after) = from.checked_add(by)
+                    {
+                        let value = std::mem::replace(from, after);
+                        if value > bound {
+                            jump!(exit)
+                        }
+                        put!(variable, Value::integer(value));
+                        turn!()
+                    }
                 }
                 I::RepeatNext {
                     state,

@@ -377,8 +377,10 @@ impl Machine<'_> {
         self.allocate_members(aggregate.members().len().saturating_add(count), count)?;
         aggregate.note(value);
         let members = aggregate.members_mut();
- members.reserve(count);
- for _ in 0..count { push_by_fields(members, value.clone()); }
+        members.reserve(count);
+        for _ in 0..count {
+            push_by_fields(members, value.clone());
+        }
         self.check_nesting(aggregate.contents.depth)?;
         Ok(initialiser)
     }
