@@ -62,6 +62,8 @@ pub enum Memo {
     Never,
     /// If the call was costly, and its result has no constructed instance, whose identity would show.
     WhenCostly,
+    /// Only if it took many steps.
+    WhenLong,
     /// A DERIVE, plain or optimised: it must give the same constructed instance each time.
     Derive {
         when_costly: bool,

@@ -19,6 +19,7 @@ pub use analysis::{Kinds, Truths};
 pub use context::{Analyses, Context};
 pub use graph::{Function, Graph, Id, KeyBy, Memo, Module, Node, Var};
 pub use op::{
-    AttributeSite, Constant, Constructor, Conversion, Exit, Op, RoleFilter, Side, TypeNames, Update,
+    AttributeSite, Constant, Constructor, Conversion, Descent, Exit, Op, RoleFilter, Side,
+    TypeNames, Update,
 };
 pub use passes::Pass;

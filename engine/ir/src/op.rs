@@ -156,11 +156,22 @@ pub enum Op {
     Descend {
         helper: u32,
         arguments: usize,
+        descent: Descent,
     },
     /// (value): itself. A fault unless it is an aggregate of instances, or with `one` an instance.
     Instances {
         one: bool,
     },
+}
+
+/// What a `Descend` does about a cycle in the data, besides ending in a fault.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Descent {
+    Plain,
+    /// It tells the machine of its additions first, so that a cycle can be seen to meet one of them.
+    Noted,
+    /// It starts a recursion of `Noted` calls, and gives this if that meets one of its additions.
+    Root(bool),
 }
 
 /// A change of a variable in place.

@@ -5,7 +5,9 @@ use std::fmt::Write;
 use exvm_schema::{AggregateKind, Dictionary, EntityId, Role, aggregate_keyword};
 use rustc_hash::FxHashMap;
 
-use crate::{AttributeSite, Constant, Conversion, Id, Memo, Module, Op, RoleFilter, Update, Var};
+use crate::{
+    AttributeSite, Constant, Conversion, Descent, Id, Memo, Module, Op, RoleFilter, Update, Var,
+};
 
 const WIDTH: usize = 100;
 
@@ -199,6 +201,14 @@ impl Printer<'_> {
             Op::Call(routine) | Op::Procedure(routine, _) => {
                 dictionary.name(dictionary[routine].origin.name).to_owned()
             }
+            Op::Descend {
+                helper,
+                descent: Descent::Root(result),
+                ..
+            } => format!(
+                "{helper} or on a revisit {}",
+                if result { "TRUE" } else { "FALSE" }
+            ),
             Op::Helper(helper) | Op::Descend { helper, .. } => helper.to_string(),
             Op::Test(truths) => format!("{truths:?}"),
             Op::Is(kinds) => Vec::from_iter(kinds.iter_names().map(|it| it.0)).join("|"),

@@ -433,7 +433,16 @@ pub(crate) enum Instruction {
     TryStart {
         handler: Label,
     },
+    /// The same, for nothing but a revisit.
+    CatchRevisit {
+        handler: Label,
+    },
     TryEnd,
+    /// The next call has this on its path, until `DropAdded`.
+    NoteAdded {
+        value: Operand,
+    },
+    DropAdded,
     NoteTested {
         value: Operand,
     },
@@ -556,6 +565,7 @@ impl Instruction {
             | Self::QueryStart { exit: target, .. }
             | Self::QueryNext { body: target, .. }
             | Self::QueryCount { exit: target, .. }
+            | Self::CatchRevisit { handler: target }
             | Self::TryStart { handler: target } => Some(target),
             _ => None,
         }

@@ -53,7 +53,7 @@ impl Program {
     fn write_code(&self, out: &mut String, unit: Unit, code: &Code) -> fmt::Result {
         let memoised = if matches!(
             code.memo,
-            Memo::Always | Memo::WhenCostly | Memo::Derive { when_costly: true }
+            Memo::Always | Memo::WhenCostly | Memo::WhenLong | Memo::Derive { when_costly: true }
         ) {
             ", memoised"
         } else {

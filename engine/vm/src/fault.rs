@@ -30,6 +30,9 @@ pub enum Fault {
     /// Only the optimiser's own code meets this, and it goes on in another way.
     #[error("an assumption of the optimiser does not hold")]
     Assumption,
+    /// A recursion without its path has met a node that would be on it. Where it started, that is a result.
+    #[error("a recursion met an instance again")]
+    Revisit,
     #[error("it was cancelled")]
     Cancelled,
 }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{Graph, Id, Module, Op};
 
-/// The live variables around a loop or an assignment.
+/// The live variables around a loop, an IF or an assignment.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Live {
     /// At the start of a turn, or after the loop.
@@ -54,7 +54,7 @@ impl Analysis<'_> {
     ) -> FixedBitSet {
         let node = &self.graph[id];
         let mut values = &node.args[..];
-        if is_final && matches!(node.op, Op::Repeat(_) | Op::Set(_)) {
+        if is_final && matches!(node.op, Op::Repeat(_) | Op::Set(_) | Op::If) {
             self.found.entry(id).or_default().after.union_with(&live);
         }
         match node.op {
@@ -82,6 +82,7 @@ impl Analysis<'_> {
                 }
                 (live, values) = (between_turns, &values[2..]);
             }
+            Op::Sparse { .. } => return self.before(values[3], live, targets, is_final),
             Op::Set(variable) => live.remove(variable.index()),
             Op::Escape => live.clone_from(targets[0]),
             Op::Skip => live.clone_from(targets[1]),

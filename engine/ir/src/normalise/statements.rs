@@ -3,14 +3,76 @@
 use exvm_schema::{BinaryOp, Builtin};
 
 use super::Runner;
+use crate::analysis::Effects;
+use crate::builder::{NEXT, UNSET};
 use crate::graph::Args;
 use crate::{Id, Op, Update, Var};
 
 impl Runner<'_, '_> {
     pub(super) fn keep_statements(&mut self) -> Id {
+        let body = self.plain.module.functions[0].body;
+        let statements = &self.plain.module.graph[body].args;
+        let (count, mut kept) = self.opening(statements).unwrap_or_default();
         self.state =
             Vec::from_iter((0..self.state.len() as u32).map(|it| self.builder.read(Var(it))));
-        self.statement(self.plain.module.functions[0].body, &mut self.state.clone())
+        let known = &mut self.state.clone();
+        if count == 0 {
+            return self.statement(body, known);
+        }
+        kept.extend(
+            statements[count..]
+                .iter()
+                .map(|&it| self.statement(it, known)),
+        );
+        self.builder.add(Op::Block, &kept)
+    }
+
+    /// The first statements, if they have loops and only work out values: how many they are, and one
+    /// assignment for each value that is needed later.
+    fn opening(&mut self, statements: &[Id]) -> Option<(usize, Vec<Id>)> {
+        let (graph, function) = (&self.plain.module.graph, &self.plain.module.functions[0]);
+        let parameters =
+            Vec::from_iter(function.parameters.iter().map(|&it| self.builder.read(it)));
+        self.state[..parameters.len()].copy_from_slice(&parameters);
+        let is_loop = |&it: &Id| {
+            let mut found = false;
+            graph.walk(it, |_, node| {
+                found |= matches!(node.op, Op::Repeat(_));
+                !found
+            });
+            found
+        };
+        // The last loop is most likely the one that cannot be run on symbols.
+        let statements = &statements[..statements.iter().rposition(is_loop)?];
+        let statements = &statements[..=statements.iter().rposition(is_loop)?];
+        let mut last = None;
+        for (count, &statement) in statements.iter().enumerate() {
+            if self.run(statement) != Some(NEXT) || self.state[..parameters.len()] != parameters {
+                break;
+            }
+            if is_loop(&statement) {
+                last = Some((count + 1, self.state.clone()));
+            }
+        }
+        let (count, state) = last?;
+        let live = self
+            .plain
+            .live(statements[count - 1])
+            .after
+            .ones()
+            .filter(|&it| it >= parameters.len() && state[it] != UNSET);
+        let values = Vec::from_iter(live.map(|it| (Var(it as u32), state[it])));
+        // Each assignment would repeat the work that the values have in common.
+        let costly = values
+            .iter()
+            .filter(|it| self.builder.has(it.1, Effects::COSTLY))
+            .count();
+        let is_explained =
+            |it: &(Var, Id)| self.builder.depends_only_on(it.1, &function.parameters);
+        (costly <= 1 && values.iter().all(is_explained)).then(|| {
+            let assign = |(variable, value)| self.builder.add(Op::Set(variable), &[value]);
+            (count, values.into_iter().map(assign).collect())
+        })
     }
 
     /// `known` has the constant, the variable or the size that each variable is sure to hold, or else itself.

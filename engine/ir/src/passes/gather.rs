@@ -8,12 +8,12 @@
 use exvm_schema::{AggregateKind, BinaryOp, RoutineId, Type};
 use rustc_hash::FxHashMap;
 
-use super::paths::{is_flat, without_path};
+use super::paths::{Recursion, is_flat, without_path};
 use super::{body_of, calls};
 use crate::analysis::{Effects, Kinds, Shape, Shapes};
 use crate::builder::{Builder, NEXT, TRUE};
 use crate::graph::Args;
-use crate::{Conversion, Id, KeyBy, Memo, Op, Var};
+use crate::{Conversion, Descent, Id, KeyBy, Memo, Op, Var};
 
 pub(super) fn fuse_walks(builder: &mut Builder, root: Id) -> Id {
     builder.rewrite(root, &mut |builder, _, id| {
@@ -156,12 +156,17 @@ fn fuse(builder: &mut Builder, source: Id, member: Var, body: Id) -> Option<Id> 
             && !builder.must_run(*it)
     };
     if let Some(position) = arguments.iter().position(is_empty)
-        && let Some((without, Kinds::AGGREGATE)) = without_path(
+        && let Some(without) = without_path(
             builder,
             value,
-            walk,
-            (position, parameters[position]),
-            blind,
+            &Recursion {
+                call: Op::Call(walk),
+                position,
+                path: parameters[position],
+                helper: blind,
+            },
+            Kinds::AGGREGATE,
+            Descent::Plain,
         )
     {
         value = without;
@@ -206,10 +211,18 @@ impl Fuser {
             (Op::Call(callee), args) if callee == self.walk => {
                 builder.add(Op::Helper(self.helper), &Args::from_slice(args))
             }
-            (Op::Descend { helper, arguments }, args) if helper == self.blind => builder.add(
+            (
+                Op::Descend {
+                    helper,
+                    arguments,
+                    descent,
+                },
+                args,
+            ) if helper == self.blind => builder.add(
                 Op::Descend {
                     helper: self.helper,
                     arguments,
+                    descent,
                 },
                 &Args::from_slice(args),
             ),

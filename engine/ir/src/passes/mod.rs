@@ -3,9 +3,12 @@
 //! No pass changes a value, the order of an aggregate, or an error such as a division by zero. A pass
 //! may avoid a limit of the machine: an overflow, a cycle, or the end of a budget.
 
+mod chains;
 mod constants;
+mod cycles;
 mod fuse;
 mod gather;
+mod hubs;
 mod join;
 mod matches;
 mod order;
@@ -15,7 +18,7 @@ mod sources;
 
 use exvm_schema::{BinaryOp, Routine, RoutineId, RoutineKind, Type};
 
-use crate::analysis::Effects;
+use crate::analysis::{Effects, Shapes};
 use crate::builder::Builder;
 use crate::context::Lowered;
 use crate::normalise::{expand, normalise};
@@ -43,9 +46,11 @@ passes! {
     EarlyExit "early-exit" "A count stops once its comparison is settled.",
     Order "order" "Cheap tests come first.",
     Paths "paths" "A recursion that carries its path is remembered without it.",
+    Chains "chains" "A WHILE loop along references is remembered turn by turn.",
     Gather "gather" "A loop over a recursive walk is done inside the walk.",
     Sources "sources" "A loop leaves out members that cannot satisfy its condition.",
     Join "join" "A search by equality uses an index.",
+    Hubs "hubs" "What depends only on one instance that an attribute leads to is remembered by it.",
     Constants "constants" "What depends on no variable is evaluated once for a file.",
     Share "share" "What is repeated, or the same in each turn of a loop, is evaluated once.",
 }
@@ -110,9 +115,19 @@ impl Context<'_> {
                     Pass::Paths => id
                         .and_then(|id| paths::speculate(builder, id))
                         .unwrap_or(body),
+                    Pass::Chains
+                        if function == 0
+                            && matches!(routine.kind, RoutineKind::Function)
+                            && id.is_some() =>
+                    {
+                        chains::recurse(builder, Shapes::stored(self.dictionary, routine.result))
+                            .unwrap_or(body)
+                    }
+                    Pass::Chains => body,
                     Pass::Gather => gather::fuse_walks(builder, body),
                     Pass::Sources => sources::narrow(builder, body),
                     Pass::Join => join::join(builder, body, declared),
+                    Pass::Hubs => hubs::outline(builder, body),
                     Pass::Constants if runs_once && function == 0 => body,
                     Pass::Constants => constants::outline(builder, body),
                     Pass::Share => share::share(builder, body),

@@ -13,10 +13,11 @@ use exvm_schema::{BinaryOp, RoutineId};
 use rustc_hash::FxHashMap;
 
 use super::calls;
+use super::cycles::result_on_revisit;
 use crate::analysis::{Effects, Kinds};
 use crate::builder::{Builder, FALSE};
 use crate::graph::Args;
-use crate::{Id, KeyBy, Memo, Op, Var};
+use crate::{Descent, Id, KeyBy, Memo, Op, Var};
 
 /// The new body of the module's routine, if that is such a recursion.
 pub(super) fn speculate(builder: &mut Builder, routine: RoutineId) -> Option<Id> {
@@ -37,12 +38,30 @@ pub(super) fn speculate(builder: &mut Builder, routine: RoutineId) -> Option<Id>
         (Memo::Always, KeyBy::Contents),
     );
     let mut candidates = function.parameters.iter().enumerate();
-    let (position, path, (blind, kinds)) = candidates.find_map(|(position, &path)| {
-        Some((
+    let (position, path, blind, kinds, result) = candidates.find_map(|(position, &path)| {
+        let recursion = Recursion {
+            call: Op::Call(routine),
             position,
             path,
-            without_path(builder, value, routine, (position, path), helper)?,
-        ))
+            helper,
+        };
+        let result = result_on_revisit(builder, value, &recursion.call, path);
+        let descent = result.map_or(Descent::Plain, |_| Descent::Noted);
+        let mut ways = [
+            (Kinds::AGGREGATE, descent),
+            (Kinds::INSTANCE, Descent::Plain),
+        ]
+        .into_iter();
+        ways.find_map(|(kinds, descent)| {
+            let blind = without_path(builder, value, &recursion, kinds, descent)?;
+            Some((
+                position,
+                path,
+                blind,
+                kinds,
+                result.filter(|_| descent == Descent::Noted),
+            ))
+        })
     })?;
     let mut others = function.parameters.clone();
     others.remove(position);
@@ -69,6 +88,7 @@ pub(super) fn speculate(builder: &mut Builder, routine: RoutineId) -> Option<Id>
     let descend = Op::Descend {
         helper,
         arguments: arguments.len(),
+        descent: result.map_or(Descent::Plain, Descent::Root),
     };
     arguments.push(path);
     let attempt = builder.add(descend, &arguments);
@@ -81,44 +101,45 @@ pub(super) fn speculate(builder: &mut Builder, routine: RoutineId) -> Option<Id>
     Some(builder.add(Op::Return, &[value]))
 }
 
-/// `body`, the value of `routine`, with `helper` for its calls of itself and without the parameter
-/// `path`. It also gives the kinds of value that the parameter must have.
+/// A function that hands on one of its parameters, and the helper that is to do without that.
+pub(super) struct Recursion {
+    /// How it calls itself.
+    pub call: Op,
+    pub position: usize,
+    pub path: Var,
+    pub helper: u32,
+}
+
+/// The function's `body`, for the helper. The path is an aggregate or one instance, as `kinds` says.
 pub(super) fn without_path(
     builder: &mut Builder,
     body: Id,
-    routine: RoutineId,
-    (position, path): (usize, Var),
-    helper: u32,
-) -> Option<(Id, Kinds)> {
-    [Kinds::AGGREGATE, Kinds::INSTANCE]
-        .into_iter()
-        .find_map(|kinds| {
-            let mut eraser = Eraser {
-                routine,
-                position,
-                path,
-                helper,
-                is_single: kinds == Kinds::INSTANCE,
-                tests: 0,
-                done: FxHashMap::default(),
-            };
-            let body = eraser.erase(builder, body)?;
-            (eraser.tests > 0).then_some((body, kinds))
-        })
+    recursion: &Recursion,
+    kinds: Kinds,
+    descent: Descent,
+) -> Option<Id> {
+    let mut eraser = Eraser {
+        recursion,
+        path: recursion.path,
+        descent,
+        is_single: kinds == Kinds::INSTANCE,
+        tests: 0,
+        done: FxHashMap::default(),
+    };
+    eraser.erase(builder, body).filter(|_| eraser.tests > 0)
 }
 
-struct Eraser {
-    routine: RoutineId,
-    position: usize,
+struct Eraser<'r> {
+    recursion: &'r Recursion,
     path: Var,
-    helper: u32,
+    descent: Descent,
     /// The parameter is one instance, and no aggregate of them.
     is_single: bool,
     tests: usize,
     done: FxHashMap<Id, Id>,
 }
 
-impl Eraser {
+impl Eraser<'_> {
     /// What has been added to the parameter to get `id`.
     fn additions(&mut self, builder: &mut Builder, id: Id) -> Option<Vec<Id>> {
         match (&builder[id].op, &builder[id].args[..]) {
@@ -151,7 +172,7 @@ impl Eraser {
         let (op, mut args) = (builder[id].op.clone(), builder[id].args.clone());
         let is_path = |builder: &Builder, it: Id| builder[it].op == Op::Variable(self.path);
         let tested = match (&op, &args[..]) {
-            _ if is_path(builder, id) => return None,
+            _ if op.reads() == Some(self.path) => return None,
             (Op::Binary(BinaryOp::Same), &[path, sought] | &[sought, path])
                 if self.is_single && is_path(builder, path) =>
             {
@@ -168,15 +189,16 @@ impl Eraser {
             let check = builder.add(Op::Unseen, &additions);
             builder.after(check, FALSE)
         } else {
-            let path = (op == Op::Call(self.routine)).then(|| args.remove(self.position));
+            let path = (op == self.recursion.call).then(|| args.remove(self.recursion.position));
             for arg in &mut args {
                 *arg = self.erase(builder, *arg)?;
             }
             match path {
                 Some(path) => {
                     let descend = Op::Descend {
-                        helper: self.helper,
+                        helper: self.recursion.helper,
                         arguments: args.len(),
+                        descent: self.descent,
                     };
                     args.extend(self.additions(builder, path)?);
                     builder.add(descend, &args)

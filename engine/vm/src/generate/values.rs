@@ -1,8 +1,9 @@
-use exvm_ir::{Constant, Id, Op, TypeNames};
+use exvm_ir::{Constant, Descent, Id, Op, TypeNames};
 use exvm_schema::{BinaryOp, Builtin, Logical};
 
 use super::{Generator, Target, push};
 use crate::bytecode::{Collect, Instruction as I, Operand, Reg, Then, TypeName};
+use crate::value::truth;
 
 /// The most members of an initialiser that are held in registers at once.
 const MEMBERS_IN_REGISTERS: usize = 16;
@@ -278,27 +279,11 @@ impl Generator<'_> {
                 to,
                 first: self.in_sequence(args),
             },
-            Op::Descend { helper, arguments } => {
-                let additions =
-                    Vec::from_iter(args[arguments..].iter().map(|&it| self.operand(it)));
-                let is_needed = additions.iter().any(|it| it.0 == to.0);
-                let from = if is_needed { self.temporary() } else { to };
-                let first = self.in_sequence(&args[..arguments]);
-                self.emit(I::CallHelper {
-                    needs_key: true,
-                    to: from,
-                    first,
-                    helper,
-                });
-                additions
-                    .into_iter()
-                    .for_each(|value| self.emit(I::CheckUntested { value, helper }));
-                if is_needed {
-                    I::Move { to, from }
-                } else {
-                    I::Nothing
-                }
-            }
+            Op::Descend {
+                helper,
+                arguments,
+                descent,
+            } => return self.descend(helper, descent, args.split_at(arguments), to),
             Op::Instances { one } => {
                 let from = self.in_sequence(args);
                 self.emit(I::CheckInstances {
@@ -315,6 +300,56 @@ impl Generator<'_> {
             },
         };
         self.emit(instruction);
+    }
+
+    fn descend(
+        &mut self,
+        helper: u32,
+        descent: Descent,
+        (arguments, additions): (&[Id], &[Id]),
+        to: Reg,
+    ) {
+        let additions = Vec::from_iter(additions.iter().map(|&it| self.operand(it)));
+        let is_needed = additions.iter().any(|it| it.0 == to.0);
+        let from = if is_needed { self.temporary() } else { to };
+        let (first, [handler, end]) = (self.in_sequence(arguments), [(); 2].map(|()| self.label()));
+        match descent {
+            Descent::Plain => {}
+            Descent::Noted => additions
+                .iter()
+                .for_each(|&value| self.emit(I::NoteAdded { value })),
+            Descent::Root(_) => self.emit(I::CatchRevisit { handler }),
+        }
+        self.emit(I::CallHelper {
+            needs_key: true,
+            to: from,
+            first,
+            helper,
+        });
+        self.emit(match descent {
+            Descent::Plain => I::Nothing,
+            Descent::Noted => I::DropAdded,
+            Descent::Root(_) => I::TryEnd,
+        });
+        additions
+            .into_iter()
+            .for_each(|value| self.emit(I::CheckUntested { value, helper }));
+        self.emit(if is_needed {
+            I::Move { to, from }
+        } else {
+            I::Nothing
+        });
+        if let Descent::Root(result) = descent {
+            self.jump(end);
+            self.place(handler);
+            let from = self.constant(&Constant::Logical(truth(result)));
+            self.emit(I::Copy {
+                then: Then::Other,
+                to,
+                from,
+            });
+            self.place(end);
+        }
     }
 
     pub(super) fn unseen(&mut self, id: Id) {

@@ -28,6 +28,22 @@ impl Machine<'_> {
         Ok(())
     }
 
+    pub(super) fn note_added(&mut self, value: &Value) -> Result<(), Fault> {
+        self.check_instances(value, true)?;
+        let all = if value.is_aggregate() {
+            &self.members(value)
+        } else {
+            std::slice::from_ref(value)
+        };
+        self.spend(all.len() / 4)?;
+        for member in all {
+            if let &Value::Instance(instance) = member {
+                self.added.push(instance);
+            }
+        }
+        Ok(())
+    }
+
     /// Requires `test` of one instance, or of each in an aggregate.
     #[inline]
     fn require_of_each(&mut self, value: &Value, test: impl Fn(u32) -> bool) -> Result<(), Fault> {

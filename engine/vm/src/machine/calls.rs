@@ -6,7 +6,7 @@ use std::mem::ManuallyDrop;
 use super::memo::Key;
 use super::run::Exit;
 use super::{CodeId, Codes, Loaded, Machine};
-use crate::bytecode::Reg;
+use crate::bytecode::{Label, Reg};
 use crate::{Fault, Value};
 
 pub(super) type Observer<'o> = dyn FnMut(u32, &[Value]) + 'o;
@@ -22,13 +22,22 @@ pub(super) struct Frame {
     has_entry: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Catches {
+    All,
+    Revisits,
+}
+
 /// An attempt under way, and how to go on if it ends in a fault.
 pub(super) struct Attempt {
-    /// How many calls were under way at its start.
+    /// How many calls were under way at its start, and how many of those had entries.
     frames: usize,
-    handler: usize,
+    pub entries: usize,
+    catches: Catches,
+    handler: Label,
     steps: u64,
     tested: usize,
+    added: usize,
 }
 
 impl Machine<'_> {
@@ -69,6 +78,7 @@ impl Machine<'_> {
             self.frames.clear();
             self.ledger.clear();
             self.attempts.clear();
+            self.added.clear();
             stack = Vec::new();
         }
         self.tested.clear();
@@ -198,18 +208,17 @@ impl Machine<'_> {
         Ok(())
     }
 
-    /// Starts an attempt, unless the evaluation is to make no more.
     #[inline(always)]
-    pub(super) fn attempt(&mut self, handler: usize) -> bool {
-        if !self.budget.is_strained {
-            self.attempts.push(Attempt {
-                frames: self.frames.len(),
-                handler,
-                steps: self.budget.steps,
-                tested: self.tested.len(),
-            });
-        }
-        !self.budget.is_strained
+    pub(super) fn attempt(&mut self, handler: Label, catches: Catches) {
+        self.attempts.push(Attempt {
+            frames: self.frames.len(),
+            entries: self.ledger.len(),
+            catches,
+            handler,
+            steps: self.budget.steps,
+            tested: self.tested.len(),
+            added: self.added.len(),
+        });
     }
 
     /// Abandons the innermost attempt, and gives the code, the base and the instruction to go on
@@ -223,12 +232,15 @@ impl Machine<'_> {
         stack: &mut [Value],
     ) -> Result<(CodeId, usize, usize), Fault> {
         self.charge_time(code);
-        let attempt = self.attempts.pop().filter(|_| fault != Fault::Cancelled);
+        let catches = |it: &Attempt| it.catches == Catches::All || fault == Fault::Revisit;
+        let attempt = std::iter::from_fn(|| self.attempts.pop())
+            .find(catches)
+            .filter(|_| fault != Fault::Cancelled);
         let abandoned = &self.frames[attempt.as_ref().map_or(0, |it| it.frames)..];
         let own = abandoned
             .first()
             .map_or((code.id, base), |it| (it.code, it.base));
-        self.abandon_entries(abandoned.iter().filter(|it| it.has_entry).count(), &fault);
+        self.abandon_entries(attempt.as_ref().map_or(0, |it| it.entries), &fault);
         let Some(attempt) = attempt else {
             return Err(fault);
         };
@@ -239,7 +251,8 @@ impl Machine<'_> {
         release(stack.get_mut(above).unwrap_or_default());
         self.frames.truncate(attempt.frames);
         self.tested.truncate(attempt.tested);
-        Ok((own.0, own.1, attempt.handler))
+        self.added.truncate(attempt.added);
+        Ok((own.0, own.1, attempt.handler.0 as usize))
     }
 }
 

@@ -5,7 +5,7 @@ use std::mem::{ManuallyDrop, take};
 use exvm_schema::{AggregateKind, BinaryOp, TypeId};
 
 use super::attributes::Read;
-use super::calls::Observer;
+use super::calls::{Catches, Observer};
 use super::loops::{advance_repeat, keep, position, start_repeat};
 use super::registers::{operand, pair, sequence};
 use super::{Loaded, Machine};
@@ -364,6 +364,9 @@ impl Machine<'_> {
                 )
             }
 
+            I::CatchRevisit { handler } => self.attempt(handler, Catches::Revisits),
+            I::NoteAdded { value } => self.note_added(get!(value))?,
+            I::DropAdded => self.drop_added(),
             I::NoteTested { value } => self.note_tested(get!(value))?,
             I::CheckApart { value, other } => self.check_apart(get!(value), get!(other))?,
             I::CheckUntested { value, helper } => {

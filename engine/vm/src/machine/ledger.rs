@@ -3,6 +3,7 @@
 use std::hint::cold_path;
 
 use exvm_ir::{KeyBy, Memo};
+use rustc_hash::FxHashSet;
 
 use super::memo::{Key, Receipt};
 use super::{CodeId, Loaded, Machine};
@@ -11,6 +12,7 @@ use crate::{Fault, Value};
 
 /// A call that took fewer steps than this is cheaper to repeat than to remember.
 const WORTH_REMEMBERING: u64 = 4;
+const LONG: u32 = 64;
 /// Calls less deep than this are not checked for cycles, and their faults are not remembered.
 const SHALLOW: usize = 16;
 
@@ -22,6 +24,7 @@ pub(super) struct Entry {
     steps: u64,
     inherited: u64,
     tested: usize,
+    added: usize,
     deepest: usize,
     doubt: Doubt,
 }
@@ -84,6 +87,7 @@ impl Machine<'_> {
             steps: self.budget.steps,
             inherited: self.budget.inherited,
             tested: self.tested.len(),
+            added: self.added.len(),
             deepest: std::mem::replace(&mut self.deepest, self.frames.len() + 1),
             doubt: std::mem::take(&mut self.doubt),
         };
@@ -104,11 +108,30 @@ impl Machine<'_> {
         let Some(start) = (mark - mark.min(4)..mark).find(is_same) else {
             return Ok(());
         };
+        // The calls of the cycle share its doubt.
+        self.ledger[start + 1..]
+            .iter()
+            .for_each(|it| self.doubt |= it.doubt);
+        let first = &self.ledger[start];
+        let added = FxHashSet::from_iter(&self.added[first.added..]);
+        if self.attempts.last().is_some_and(|it| it.entries <= start)
+            && self.tested[first.tested..]
+                .iter()
+                .any(|it| added.contains(it))
+        {
+            return Err(Fault::Revisit);
+        }
         // Any call of the cycle may have come first, so the name must not depend on that.
         let units = self.ledger[start..].iter();
         let unit = units.filter_map(|it| self.codes[it.code].unit).min();
         let name = unit.map_or("the query".to_owned(), |it| self.program.unit_name(it));
         Err(Fault::Cycle(name.into()))
+    }
+
+    /// Forgets what the current call has added to its path.
+    pub(super) fn drop_added(&mut self) {
+        self.added
+            .truncate(self.ledger.last().map_or(0, |it| it.added));
     }
 
     /// What the call of `entry` has taken. `depth` calls were under way before it.
@@ -149,6 +172,7 @@ impl Machine<'_> {
                     && callee.memo.borrow().wants(entry.key, receipt.steps)
             }
             Memo::Derive { when_costly } => (when_costly && is_costly) || value.contents().built,
+            Memo::WhenLong => receipt.steps >= LONG && !value.contents().built,
             Memo::Always => true,
         } {
             let weight = match callee.code.key {
@@ -162,17 +186,13 @@ impl Machine<'_> {
         self.ledger.pop();
     }
 
-    /// The last `count` calls have ended in `fault`. Remembering that keeps a long chain that leads
+    /// All calls but the first `kept` have ended in `fault`. Remembering that keeps a long chain that leads
     /// to a fault from being followed again from each of its links.
-    pub(super) fn abandon_entries(&mut self, count: usize, fault: &Fault) {
+    pub(super) fn abandon_entries(&mut self, kept: usize, fault: &Fault) {
+        let count = self.ledger.len() - kept;
         let is_lasting = !fault.is_runaway() && *fault != Fault::Cancelled;
         let is_worth_it = is_lasting && (count >= SHALLOW || !self.failures.is_empty());
-        for entry in self
-            .ledger
-            .split_off(self.ledger.len() - count)
-            .iter()
-            .rev()
-        {
+        for entry in self.ledger.split_off(kept).iter().rev() {
             // An address may be another aggregate's by the time that it is asked for.
             if is_worth_it && self.codes[entry.code].code.key != KeyBy::Address {
                 let failure = (fault.clone(), self.receipt(entry, 0));

@@ -49,7 +49,7 @@ impl Key {
         }
     }
 
-    /// For aggregates of instances: a 127-bit hash of them all, and the work it took.
+    /// For arguments among which are aggregates of instances: a 127-bit hash of them all, and the work it took.
     pub fn of_contents(arguments: &[Value]) -> Option<(Self, usize)> {
         let mut words: Vec<u32> = Vec::new();
         for argument in arguments {
@@ -69,7 +69,10 @@ impl Key {
                         words.push(*instance);
                     }
                 }
-                _ => return None,
+                other => {
+                    let word = word(other)?;
+                    words.extend([0, word as u32, (word >> 32) as u32]);
+                }
             }
         }
         let bytes: Vec<[u8; 4]> = words.into_iter().map(u32::to_le_bytes).collect();

@@ -143,6 +143,8 @@ pub struct Machine<'p> {
     attempts: Vec<calls::Attempt>,
     /// The instances that the calls under way have tested against their paths.
     tested: Vec<u32>,
+    /// The instances that they have added to them, where that is noted.
+    added: Vec<u32>,
     /// The most calls that were under way at once, since the last one with a key began.
     deepest: usize,
     /// The longest chain of calls in the one that has just returned, itself included.
@@ -200,6 +202,7 @@ impl<'p> Machine<'p> {
             failures: FxHashMap::default(),
             attempts: Vec::new(),
             tested: Vec::new(),
+            added: Vec::new(),
             deepest: 0,
             last_height: 0,
             loaded: Vec::new(),

@@ -10,7 +10,7 @@ use exvm_ir::Truths;
 use exvm_schema::{Symbol, UnaryOp};
 
 use super::attributes::Access;
-use super::calls::Observer;
+use super::calls::{Catches, Observer};
 use super::execute::Next;
 use super::memo::Key;
 use super::registers::{operand, pair, sequence};
@@ -308,7 +308,8 @@ impl Machine<'_> {
                         jump_if!(*count >= i64::from(enough), exit);
                     }
                 }
-                I::TryStart { handler } => jump_if!(!self.attempt(handler.0 as usize), handler),
+                I::TryStart { handler } if self.budget.is_strained => jump!(handler),
+                I::TryStart { handler } => done!(self.attempt(handler, Catches::All)),
                 I::TryEnd => done!(self.attempts.pop()),
                 I::Call { to, first, unit } => call!(self.load(unit), first, to, false),
                 I::CallHelper {
