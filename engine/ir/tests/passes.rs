@@ -45,9 +45,11 @@ fn mark(pass: Pass) -> &'static str {
         Pass::EarlyExit => "select first 3",
         Pass::Order => "return(if(has_type",
         Pass::Paths => "without its path (s)",
+        Pass::Chains => "one turn (at), remembered",
         Pass::Gather => "put(used_in shelf.stock(member), put(helper 1(member)",
         Pass::Sources => "used_extent part",
         Pass::Join => "hash(hash(0, q.revision), q.code)",
+        Pass::Hubs => "for one instance (hub), remembered",
         Pass::Constants => "constant (), remembered",
         Pass::Share => "= sizeof(used_in every role(k))",
     }

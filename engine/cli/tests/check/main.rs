@@ -2,6 +2,7 @@
 
 mod baselines;
 mod codes;
+mod floods;
 mod formats;
 mod inputs;
 mod options;

@@ -40,6 +40,8 @@ fn quadratic_shapes_take_a_linear_number_of_steps() {
         ("SIZEOF(QUERY(y <* node | x IN y.below)) = 1", SIZE - 1),
         ("x IN QUERY(y <* node | EXISTS(y.next))", SIZE - 1),
         ("SIZEOF(QUERY(y <* node | y.flag)) > 0", SIZE),
+        ("last_of(x) :=: #1", SIZE),
+        ("is_below_itself(x)", 0),
         (
             "SIZEOF(QUERY(k <* USEDIN(x, 'S.LINK.LOWER') | loop_free(k, [x], 'S.LINK'))) = 1",
             SIZE - 1,
@@ -60,6 +62,74 @@ fn quadratic_shapes_take_a_linear_number_of_steps() {
             "{condition}: {error}"
         );
     }
+}
+
+#[test]
+fn cycles_and_hubs_take_a_linear_number_of_steps() {
+    // A ring of nodes and of links. Each node has one more link, to the first.
+    let data = (1..=SIZE).map(|id| {
+        let (next, ring, spoke) = (id % SIZE + 1, SIZE + id, 2 * SIZE + id);
+        format!("#{id}=NODE(0,.T.,$,#{next},(),$,$);#{ring}=FIRM_LINK(#{id},#{next});#{spoke}=LINK(#{id},#1);")
+    });
+    let (schema, model) = (graph_schema(), model(&String::from_iter(data)));
+    let [plain, optimised] = [false, true].map(|optimize| {
+        let options = options(optimize, 100 * SIZE);
+        schema.bind(Some(&model), &options).unwrap()
+    });
+    for (selection, expected) in [
+        (
+            "k <* firm_link | NOT loop_free(k, [k.lower], 'S.FIRM_LINK')",
+            SIZE,
+        ),
+        ("x <* node | meets_loop(x, [])", SIZE),
+        // The spokes, and the link that closes the ring.
+        ("k <* link | spare_siblings(k) = 1000", SIZE + 1),
+    ] {
+        let query = format!("SIZEOF(QUERY({selection}))");
+        let answer = optimised.query(&query, &[]).expect(selection);
+        assert_eq!(
+            answer.value,
+            exvm::Value::Integer(expected as i64),
+            "{selection}"
+        );
+        let error = plain.query(&query, &[]).expect_err(selection);
+        assert!(error.to_string().contains("--max-steps"), "{error}");
+    }
+}
+
+#[test]
+fn a_chain_that_ends_in_a_fault_is_followed_once() {
+    let schema = exvm::Schema::from_text(
+        "SCHEMA s; ENTITY node; next : node; DERIVE rank : INTEGER := next.rank + 1; WHERE wr1 : rank > 0; END_ENTITY; END_SCHEMA;",
+    )
+    .unwrap();
+    let data = (1..=SIZE).map(|id| format!("#{id}=NODE(#{});", (id + 1).min(SIZE)));
+    let report = schema.check(&model(&String::from_iter(data))).unwrap();
+    assert_eq!(report.rules["node.wr1"].not_evaluated, SIZE);
+    assert!(
+        report
+            .findings
+            .iter()
+            .all(|it| it.message.contains("`node.rank` depends on itself"))
+    );
+    assert!(report.steps < 20 * SIZE, "{}", report.steps);
+}
+
+#[test]
+fn a_string_grows_in_place() {
+    let schema = exvm::Schema::from_text(
+        "SCHEMA s; FUNCTION grown(n : INTEGER) : STRING;
+           LOCAL s : STRING := ''; early : STRING; END_LOCAL;
+           REPEAT i := 1 TO n; s := s + 'ab'; IF i = 2 THEN early := s; END_IF; END_REPEAT;
+           RETURN (early + FORMAT(LENGTH(s), '1I'));
+         END_FUNCTION; END_SCHEMA;",
+    )
+    .unwrap();
+    let answer = schema.query(&model(""), "grown(40000)", &options(true, 200_000));
+    assert_eq!(
+        answer.unwrap().value,
+        exvm::Value::String("abab80000".into())
+    );
 }
 
 #[test]

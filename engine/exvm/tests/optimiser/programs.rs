@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use crate::generator::{population, program, query};
 use crate::reword::{Tally, reword};
-use crate::{model, options, seeds};
+use crate::{graph_schema, model, options, seeds};
 
 const ERROR: &str = "error: ";
 
@@ -25,6 +25,57 @@ fn answer(bound: &BoundModel, expression: &str) -> Option<String> {
 
 fn load(text: &str) -> Schema {
     Schema::from_text(text).unwrap_or_else(|error| panic!("{error}\n{text}"))
+}
+
+#[test]
+fn walks_agree_on_random_graphs() {
+    let (schema, mut values) = (graph_schema(), HashSet::new());
+    for seed in seeds(150) {
+        let mut rng = Rng::with_seed(seed);
+        let (size, mut data) = (rng.u64(2..30), String::new());
+        for id in 1..=size {
+            // Most references lead one way, so that some graphs have no cycle.
+            let mut other = || match rng.u8(..12) {
+                0 => format!("#{}", rng.u64(1..=size)),
+                _ if id == 1 => "#99".to_owned(),
+                _ => format!("#{}", rng.u64(id.saturating_sub(3).max(1)..id)),
+            };
+            let [next, below, upper] = [(); 3].map(|()| other());
+            let (n, flag) = (rng.u8(..9), ["T", "T", "F", "U"][rng.usize(..4)]);
+            data += &format!(
+                "#{id}=NODE({n},.{flag}.,$,{next},({below}),$,$);#{}=LINK(#{id},{upper});",
+                100 + id
+            );
+            data += &format!(
+                "#{}=LINK(#{id},{});",
+                200 + id,
+                if n < 3 { &below } else { "#99" }
+            );
+        }
+        let model = model(&format!("{data}#99=NODE(0,.T.,$,$,(),$,$);"));
+        let [plain, optimised] = [(false, 20_000), (true, 2_000_000)].map(|(optimize, steps)| {
+            schema
+                .bind(Some(&model), &options(optimize, steps))
+                .unwrap()
+        });
+        for expression in [
+            "QUERY(k <* link | loop_free(k, [k.lower], 'S.LINK'))",
+            "QUERY(k <* link | spare_siblings(k) > 1)",
+            "QUERY(x <* node | meets_loop(x, []))",
+            "QUERY(x <* node | last_of(x).n < x.n)",
+            "QUERY(x <* node | is_below_itself(x))",
+        ] {
+            if let Some(expected) = answer(&plain, expression) {
+                assert_eq!(
+                    answer(&optimised, expression).as_ref(),
+                    Some(&expected),
+                    "{expression}\n{data}"
+                );
+                values.insert((expression, expected));
+            }
+        }
+    }
+    assert!(values.len() > 250, "only {} different values", values.len());
 }
 
 #[test]
