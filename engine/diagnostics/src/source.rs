@@ -37,6 +37,15 @@ impl Source {
             .as_bytes()
             .get(..offset as usize)
             .unwrap_or_default();
-        before.iter().filter(|&&byte| byte == b'\n').count() as u32 + 1
+        // A sum that fits in a byte is many times faster.
+        let breaks = |part: &[u8]| {
+            part.iter()
+                .map(|&it| u8::from(it == b'\n'))
+                .fold(0, u8::wrapping_add)
+        };
+        1 + before
+            .chunks(128)
+            .map(|part| u32::from(breaks(part)))
+            .sum::<u32>()
     }
 }

@@ -41,6 +41,8 @@ pub enum Op {
     Repetitions,
     /// (value): an aggregate is wrapped, so that `+` and `-` take it as one member.
     AsMember,
+    /// (value): an empty aggregate becomes `[]`, so that `+` and `-` do not take it as one member.
+    AsMembers,
     /// (arguments…). `is_governing` is set in the governing schema's own code.
     Builtin {
         function: Builtin,

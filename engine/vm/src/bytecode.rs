@@ -40,7 +40,7 @@ impl From<Reg> for Operand {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Label(pub u32);
 
-/// The orders of two numbers under which a comparison jumps: a bit each for less, equal and greater.
+/// The orders of two numbers under which a comparison holds or jumps: a bit each for less, equal and greater.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Orders(NonZeroU8);
 
@@ -143,6 +143,14 @@ pub(crate) enum Instruction {
         left: Operand,
         right: Operand,
     },
+    /// A `Binary` that is TRUE for two numbers in one of these orders.
+    Compare {
+        op: BinaryOp,
+        orders: Orders,
+        to: Reg,
+        left: Operand,
+        right: Operand,
+    },
     Binary {
         op: BinaryOp,
         to: Reg,
@@ -239,6 +247,10 @@ pub(crate) enum Instruction {
         count: u32,
     },
     AsMember {
+        to: Reg,
+        value: Operand,
+    },
+    AsMembers {
         to: Reg,
         value: Operand,
     },

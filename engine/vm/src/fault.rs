@@ -68,7 +68,7 @@ impl Default for Limits {
 }
 
 impl Limits {
-    pub(crate) fn steps_for(&self, instances: usize) -> u64 {
+    pub fn steps_for(&self, instances: usize) -> u64 {
         self.steps
             .unwrap_or(100_000_000 + 1000 * instances as u64)
             .min(i64::MAX as u64 / 2)

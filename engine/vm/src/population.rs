@@ -87,6 +87,7 @@ impl Form {
 #[derive(Clone, Copy)]
 pub(crate) enum Common {
     Instance(u32),
+    Integer(i64, Tag),
     Real(f64, Tag),
     List(ListId, Tag),
 }
@@ -325,6 +326,9 @@ impl Population {
             Param::Real(value) if facts.class != Class::Integer => {
                 Some(Common::Real(value, facts.tag))
             }
+            Param::Integer(value) if facts.class != Class::Real => {
+                Some(Common::Integer(value, facts.tag))
+            }
             Param::List(list) => Some(Common::List(list, facts.tag)),
             _ => None,
         }
@@ -335,6 +339,7 @@ impl Population {
     pub fn read(&self, cell: Cell, ty: TypeId) -> Option<Value> {
         match self.read_common(cell, ty) {
             Some(Common::Instance(instance)) => Some(Value::Instance(instance)),
+            Some(Common::Integer(value, tag)) => Some(Value::Integer(value, tag)),
             Some(Common::Real(value, tag)) => Some(Value::Real(value, tag)),
             Some(Common::List(list, tag)) => Some(Value::Stored(list, ty, tag)),
             None => self.read_rest(self.model.get(cell), ty),
@@ -347,8 +352,7 @@ impl Population {
         Some(match param {
             // An attribute that is redeclared as INTEGER is still written as a real.
             Param::Real(value) => Value::Integer(value as i64, tag),
-            Param::Integer(value) if facts.class == Class::Real => Value::Real(value as f64, tag),
-            Param::Integer(value) => Value::Integer(value, tag),
+            Param::Integer(value) => Value::Real(value as f64, tag),
             Param::String(text) => Value::String(Text::new(self.model.text(text)), tag),
             Param::Binary(bits) => Value::Binary(Text::new(self.model.text(bits)), tag),
             Param::Enumeration(keyword) => match (facts.class, self.logical(keyword)) {

@@ -214,6 +214,12 @@ impl Value {
         own.kind == AggregateKind::Set && (Rc::ptr_eq(own, other) || adds_nothing())
     }
 
+    /// Whether both hold one aggregate in memory, as one type.
+    #[inline(always)]
+    pub(crate) fn is_same_aggregate(&self, other: &Value) -> bool {
+        matches!((self, other), (Self::Aggregate(a, own), Self::Aggregate(b, its)) if Rc::ptr_eq(a, b) && own == its)
+    }
+
     /// Whether it holds a counted reference.
     #[inline(always)]
     pub(crate) fn is_shared(&self) -> bool {

@@ -50,7 +50,12 @@ pub(super) fn of_defect(population: &Population, defect: &Defect) -> Finding {
         culprits: Vec::from_iter(defect.target.map(|target| model.id(target))),
         missing: defect.missing,
         subject: (defect.attribute).map(|attribute| attribute_name(dictionary, attribute)),
-        ..Finding::new(severity, kind, defect.kind.code(), defect.message.clone())
+        ..Finding::new(
+            severity,
+            kind,
+            defect.kind.code(),
+            defect.message.to_string(),
+        )
     }
 }
 

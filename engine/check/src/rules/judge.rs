@@ -11,7 +11,7 @@ use exvm_vm::{Doubt, Fault, Machine, Readability, Value};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::plan::Plans;
+use super::plan::{Planned, Plans};
 use super::{Counts, Outcome, Request, RuleResult};
 use crate::doubt::is_certain;
 
@@ -43,7 +43,7 @@ impl Score {
     }
 
     /// `None` means that the rule holds.
-    #[inline]
+    #[inline(always)]
     pub fn record(
         &mut self,
         rule: RuleId,
@@ -51,12 +51,24 @@ impl Score {
         outcome: Option<Outcome>,
         list_undecided: bool,
     ) {
-        let Some(outcome) = outcome else {
-            if self.holds.len() <= rule.index() {
-                self.holds.resize(rule.index() + 1, 0);
+        match outcome {
+            None => {
+                if self.holds.len() <= rule.index() {
+                    self.holds.resize(rule.index() + 1, 0);
+                }
+                self.holds[rule.index()] += 1;
             }
-            return self.holds[rule.index()] += 1;
-        };
+            Some(outcome) => self.record_other(rule, instance, outcome, list_undecided),
+        }
+    }
+
+    fn record_other(
+        &mut self,
+        rule: RuleId,
+        instance: Option<u32>,
+        outcome: Outcome,
+        list_undecided: bool,
+    ) {
         let counts = self.counts.entry(rule).or_default();
         match outcome {
             Outcome::Undecided => counts.undecided += 1,
@@ -154,16 +166,16 @@ pub fn judge_inverse(
         Type::Aggregate(aggregate) => (aggregate.bounds?, aggregate.kind == AggregateKind::Bag),
         _ => ((Bound::Constant(1), Bound::Constant(1)), false),
     };
-    let mut bound = |bound: Bound| match bound {
-        Bound::Computed(routine) => machine
-            .call(routine, &[Value::Instance(instance)])
-            .map(|value| value.whole()),
-        _ => Ok(bound.constant()),
-    };
-    let (least, most) = match (bound(bounds.0), bound(bounds.1)) {
-        (Ok(least), Ok(most)) => (least, most),
-        (Err(fault), _) | (_, Err(fault)) => return Some(Outcome::Failed(fault)),
-    };
+    let mut limits = [bounds.0, bounds.1].map(Bound::constant);
+    for (limit, bound) in limits.iter_mut().zip([bounds.0, bounds.1]) {
+        if let Bound::Computed(routine) = bound {
+            match machine.call(routine, &[Value::Instance(instance)]) {
+                Ok(value) => *limit = value.whole(),
+                Err(fault) => return Some(Outcome::Failed(fault)),
+            }
+        }
+    }
+    let [least, most] = limits;
     let (mut count, mut last) = (0, None);
     machine.doubt = Doubt::default();
     machine.each_user(instance, RoleFilter::Only(role), |user| {
@@ -213,16 +225,22 @@ pub(super) fn check_instance(
 ) {
     let plan = &plans.by_form[machine.population.form_index(instance) as usize];
     let subject = [Value::Instance(instance)];
-    let rules = plan.rules.iter().copied().filter(|&rule| pass.runs(rule));
+    let rules = plan.rules.iter().filter(|it| pass.runs(it.rule));
     // Its attributes cannot be read, and that has been reported.
     if machine.population.readability(instance) == Readability::Unreadable {
-        return rules.for_each(|rule| score.counts.entry(rule).or_default().not_evaluated += 1);
+        return rules.for_each(|it| score.counts.entry(it.rule).or_default().not_evaluated += 1);
     }
-    for rule in rules {
-        let outcome = match machine.dictionary[rule].kind {
+    for &Planned {
+        rule,
+        kind,
+        holds_below,
+    } in rules
+    {
+        let outcome = match kind {
             RuleKind::Where(routine) | RuleKind::Global(routine) => {
                 judge(machine, routine, &subject)
             }
+            RuleKind::Inverse(_) if machine.model.users(instance).len() < holds_below => None,
             RuleKind::Inverse(attribute) => judge_inverse(machine, attribute, instance),
             RuleKind::Unique(routine) => match unique_key(machine, routine, instance) {
                 Ok(_) if machine.doubt.refused => Some(Outcome::Blocked),
@@ -239,6 +257,9 @@ pub(super) fn check_instance(
         score.record(rule, Some(instance), outcome, request.list_undecided);
     }
 
+    if plan.typed_slots.is_empty() {
+        return;
+    }
     let mut worst: SmallVec<[(RuleId, Option<Outcome>); 4]> = SmallVec::new();
     for &(slot, ty) in &plan.typed_slots {
         machine.doubt = Doubt::default();

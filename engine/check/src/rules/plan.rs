@@ -7,10 +7,18 @@ use exvm_schema::{
 use exvm_vm::{Doubt, Layout, Machine, Population, Value, type_bit};
 use rustc_hash::FxHashSet;
 
+#[derive(Clone, Copy)]
+pub(super) struct Planned {
+    pub rule: RuleId,
+    pub kind: RuleKind,
+    /// An INVERSE rule holds for any instance that has fewer users than this.
+    pub holds_below: usize,
+}
+
 #[derive(Default)]
 pub(super) struct Plan {
     /// WHERE, UNIQUE and INVERSE rules of its entities.
-    pub rules: Vec<RuleId>,
+    pub rules: Vec<Planned>,
     /// The slots, with a declared type, whose values may have a type with WHERE rules.
     pub typed_slots: Vec<(usize, TypeId)>,
 }
@@ -66,6 +74,11 @@ impl Plans {
             rules: rules
                 .filter(|rule| selected[rule.index()])
                 .filter(can_fail)
+                .map(|rule| Planned {
+                    rule,
+                    kind: dictionary[rule].kind,
+                    holds_below: harmless_users(dictionary, rule).map_or(0, |it| it + 1),
+                })
                 .collect(),
             typed_slots: typed.filter(|(_, ty)| self.has_rules[ty.index()]).collect(),
         }
@@ -155,6 +168,20 @@ impl Plans {
                 .chain(inner)
                 .for_each(|link| visit(machine, link, value));
         }
+    }
+}
+
+/// The upper bound of an inverse attribute, if it has no other.
+fn harmless_users(dictionary: &Dictionary, rule: RuleId) -> Option<usize> {
+    let RuleKind::Inverse(attribute) = dictionary[rule].kind else {
+        return None;
+    };
+    match dictionary[dictionary[attribute].ty] {
+        Type::Aggregate(AggregateType {
+            bounds: Some((Bound::Constant(0), Bound::Constant(most))),
+            ..
+        }) => usize::try_from(most).ok(),
+        _ => None,
     }
 }
 

@@ -17,6 +17,9 @@ use crate::parallel::{CHUNK, chunks, in_parallel};
 /// However often a rule has run away, it gets this many steps on each further instance.
 const LEAST_STEPS: u64 = 256;
 
+/// In the first pass, an instance gets at least this many steps of its budget.
+const FIRST_STEPS: u64 = 100_000_000;
+
 enum Task {
     Global(RuleId),
     Instances(Range<u32>),
@@ -47,7 +50,7 @@ pub fn run_rules(population: &Population, request: &Request) -> Result<Results, 
                 .rev()
                 .flat_map(|plan| &plan.rules)
                 .filter(|_| chunks.len() == 1)
-                .filter_map(|&rule| match dictionary[rule].kind {
+                .filter_map(|planned| match planned.kind {
                     RuleKind::Where(routine) => Some(Task::Compile(routine)),
                     _ => None,
                 }),
@@ -63,6 +66,7 @@ pub fn run_rules(population: &Population, request: &Request) -> Result<Results, 
         .total
         .fetch_add(tasks.iter().map(weight).sum(), Ordering::Relaxed);
 
+    let allowed = settings.limits.steps_for(population.model().len());
     let runaway: Vec<AtomicBool> = dictionary
         .rules
         .iter()
@@ -70,6 +74,11 @@ pub fn run_rules(population: &Population, request: &Request) -> Result<Results, 
         .collect();
     let (mut scores, mut timings) = in_parallel(population, settings, &tasks, |machine, task| {
         let before = machine.steps_so_far();
+        // A rule that passes this is run again with the whole budget, and need not use that up twice.
+        machine.budget.allowed = match task {
+            Task::Instances(_) => allowed.min(FIRST_STEPS.max(allowed / 8)),
+            _ => allowed,
+        };
         let mut score = Score::of(|score| match task {
             Task::Instances(chunk) => {
                 chunk.clone().for_each(|instance| {
@@ -180,14 +189,15 @@ fn rerun_alone(
 
 fn merge(scores: Vec<Score>, timings: Vec<Timing>) -> Results {
     let mut counts: BTreeMap<RuleId, Counts> = BTreeMap::new();
-    let (mut results, steps) = (Vec::new(), scores.iter().map(|score| score.steps).sum());
+    let steps = scores.iter().map(|score| score.steps).sum();
+    let mut results = Vec::with_capacity(scores.iter().map(|score| score.results.len()).sum());
     for score in scores {
         results.extend(score.results);
         for (rule, more) in score.counts {
             *counts.entry(rule).or_default() += more;
         }
     }
-    results.sort_by_key(|result| (result.instance.unwrap_or(u32::MAX), result.rule));
+    results.sort_unstable_by_key(|result| (result.instance.unwrap_or(u32::MAX), result.rule));
     let mut by_name: BTreeMap<(String, bool), Timing> = BTreeMap::new();
     for timing in timings {
         let total = by_name

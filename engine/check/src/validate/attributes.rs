@@ -15,14 +15,14 @@ use smallvec::SmallVec;
 use super::{Defect, DefectKind, Waiver};
 use crate::parallel::{chunks, in_parallel};
 
-/// The bad parameters, with their positions. Without `computed`, only constant bounds are checked;
+/// The bad parameters of each chunk, with their positions. Without `computed`, only constant bounds are checked;
 /// with it, only the attributes that have other bounds.
 pub(super) fn defects(
     population: &Population,
     settings: &Settings,
     waiver: Waiver,
     computed: bool,
-) -> Vec<(Defect, u32)> {
+) -> Vec<Vec<(Defect, u32)>> {
     let dictionary = population.program().dictionary();
     let applies = |slot: &Slot| {
         !computed
@@ -78,9 +78,16 @@ pub(super) fn defects(
                 }
             }
         }
+        // A flood is mostly of one message.
+        for at in 1..defects.len() {
+            if defects[at].0.message == defects[at - 1].0.message {
+                defects[at].0.message = defects[at - 1].0.message.clone();
+            }
+        }
+        defects.shrink_to_fit();
         defects
     });
-    found.0.into_iter().flatten().collect()
+    found.0
 }
 
 /// The instances of a form whose parameter at `position` is bad, as far as constant bounds go.
@@ -157,7 +164,7 @@ impl Mismatch {
             kind: self.kind,
             instance,
             attribute: Some(slot.root),
-            message,
+            message: message.into(),
             target: self.target,
             missing: self.missing,
             is_waived,

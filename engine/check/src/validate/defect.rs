@@ -1,5 +1,7 @@
 //! What can be wrong with an instance as it is written.
 
+use std::sync::Arc;
+
 use exvm_schema::AttributeId;
 use exvm_vm::Population;
 
@@ -66,7 +68,7 @@ pub struct Defect {
     pub kind: DefectKind,
     pub instance: u32,
     pub attribute: Option<AttributeId>,
-    pub message: String,
+    pub message: Arc<str>,
     /// The instance that a mistyped or repeated reference points to.
     pub target: Option<u32>,
     /// The id that a dangling reference names.

@@ -12,7 +12,7 @@ use super::{attributes, validate_attributes};
 pub fn validate_on_demand(population: &mut Population, settings: &Settings) {
     // Computing such a bound could read the very attribute that is being validated.
     if uses_computed_bound(population) {
-        validate_attributes(population, settings, &|_, _, _, _| false);
+        validate_attributes(population, settings, &|_, _, _, _| false, &mut Vec::new());
         return;
     }
     // It must not be cancelled, because later queries rely on what an earlier one found.

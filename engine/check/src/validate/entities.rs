@@ -49,7 +49,7 @@ pub(super) fn defects(population: &Population) -> Vec<Defect> {
                 kind,
                 instance,
                 attribute: None,
-                message: message.clone(),
+                message: message.as_str().into(),
                 target: None,
                 missing: None,
                 is_waived: false,

@@ -17,8 +17,11 @@ pub use self::deferred::validate_on_demand;
 /// The defects of all instances, in the order of the file.
 pub fn validate(population: &mut Population, settings: &Settings, waiver: Waiver) -> Vec<Defect> {
     let mut defects = entities::defects(population);
-    defects.extend(validate_attributes(population, settings, waiver));
-    defects.sort_by_key(|defect| defect.instance);
+    validate_attributes(population, settings, waiver, &mut defects);
+    // Sorting takes room for a copy.
+    if !defects.is_sorted_by_key(|defect| defect.instance) {
+        defects.sort_by_key(|defect| defect.instance);
+    }
     let mut noted = false;
     defects.retain(|defect| {
         defect.kind != DefectKind::IntegerForReal
@@ -32,18 +35,19 @@ fn validate_attributes(
     population: &mut Population,
     settings: &Settings,
     waiver: Waiver,
-) -> Vec<Defect> {
-    let mut defects = Vec::new();
+    defects: &mut Vec<Defect>,
+) {
     // Bounds that are expressions may read other attributes, so they wait for the bad ones to be known.
     for computed in [false, true] {
-        for (defect, position) in attributes::defects(population, settings, waiver, computed) {
+        let chunks = attributes::defects(population, settings, waiver, computed);
+        defects.reserve_exact(chunks.iter().map(Vec::len).sum());
+        for (defect, position) in chunks.into_iter().flatten() {
             if defect.refuses_value() {
                 population.mark_invalid(defect.instance, position);
             }
             defects.push(defect);
         }
     }
-    defects
 }
 
 /// Whether an instance is left unchecked, in whole or in part, through no fault of its own.

@@ -270,6 +270,7 @@ impl Shape {
             Op::AsMember if first.may_be(Kinds::AGGREGATE) => {
                 Self::with(first.own | Kinds::INITIALISER, first.own)
             }
+            Op::AsMembers => Self::with(first.own | Kinds::INITIALISER, first.members),
             Op::AsMember | Op::Instances { .. } => first,
             Op::Builtin { function, .. } => first.builtin(function, last),
             Op::Convert(conversion) => first.converted(dictionary, Some(conversion)),

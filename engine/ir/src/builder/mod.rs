@@ -9,6 +9,7 @@ use std::ops::Index;
 use exvm_schema::{AggregateKind, Builtin, Logical, Static};
 use rustc_hash::FxHashMap;
 
+pub(crate) use self::decisions::boolean;
 use crate::analysis::{Effects, Facts, Kinds, Shape, Shapes, Sort, Table};
 use crate::graph::{Graph, Replacements};
 use crate::{Constant, Context, Exit, Function, Id, KeyBy, Memo, Module, Node, Op, Var};

@@ -83,8 +83,26 @@ impl Lowering<'_> {
                 let member = self.expr(own);
                 self.add(Op::AsMember, &[member])
             }
+            BinaryOp::Add | BinaryOp::Subtract
+                if self.may_lose_depth(own) && self.depth(own) == self.depth(other) =>
+            {
+                let members = self.expr(own);
+                self.add(Op::AsMembers, &[members])
+            }
             _ => self.expr(own),
         }
+    }
+
+    /// How many levels of aggregate its type has.
+    fn depth(&self, expr: &Expr) -> usize {
+        usize::from(expr.ty.nesting) + self.dictionary.levels(expr.ty.base).count() - 1
+    }
+
+    /// Whether it makes a nested aggregate that has no declared type, and so shows no depth when it is empty.
+    fn may_lose_depth(&self, expr: &Expr) -> bool {
+        !matches!(expr.op, Written::Attribute(_))
+            && expr.variable().is_none()
+            && self.depth(expr) > 1
     }
 
     /// TRUE if the value of `expr` is among `wanted`, which is TRUE, FALSE or the complement of one.

@@ -7,7 +7,7 @@ use exvm_schema::{BinaryOp, Logical, UnaryOp};
 use rustc_hash::FxHashMap;
 
 use crate::analysis::{Effects, Truths};
-use crate::builder::{Builder, FALSE, TRUE};
+use crate::builder::{Builder, FALSE, TRUE, boolean};
 use crate::{Id, Op, Var};
 
 /// The result of `body` as soon as a search of `path` succeeds, in it or in any `call` of itself.
@@ -72,6 +72,16 @@ impl Analysis<'_, '_> {
                 Some(truths.has(Truths::of(truth)))
             }
             (Op::Unary(UnaryOp::Not), &[inner]) => self.value(inner).map(|it| !it),
+            (&Op::Binary(op @ (BinaryOp::And | BinaryOp::Or)), &[left, right]) => {
+                let (settling, neutral) = (op == BinaryOp::Or, boolean(op == BinaryOp::And));
+                if right == neutral {
+                    return self.value(left);
+                }
+                [left, right]
+                    .iter()
+                    .all(|&it| !self.may_revisit(it) || self.value(it) == Some(settling))
+                    .then_some(settling)
+            }
             (Op::If, &[test, then, otherwise]) => {
                 let mut values = Vec::new();
                 if self.may_revisit(test) {

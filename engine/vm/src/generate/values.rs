@@ -1,8 +1,8 @@
-use exvm_ir::{Constant, Descent, Id, Op, TypeNames};
+use exvm_ir::{Constant, Descent, Id, Op, Truths, TypeNames};
 use exvm_schema::{BinaryOp, Builtin, Logical};
 
 use super::{Generator, Target, push};
-use crate::bytecode::{Collect, Instruction as I, Operand, Reg, Then, TypeName};
+use crate::bytecode::{Collect, Instruction as I, Operand, Orders, Reg, Then, TypeName};
 use crate::value::truth;
 
 /// The most members of an initialiser that are held in registers at once.
@@ -127,6 +127,10 @@ impl Generator<'_> {
                 return self.initialiser(args, *op == Op::Repetitions, to);
             }
             Op::AsMember => I::AsMember {
+                to,
+                value: self.operand(args[0]),
+            },
+            Op::AsMembers => I::AsMembers {
                 to,
                 value: self.operand(args[0]),
             },
@@ -475,6 +479,17 @@ fn binary(op: BinaryOp, to: Reg, left: Operand, right: Operand) -> I {
         BinaryOp::Divide => I::Divide { to, left, right },
         BinaryOp::Div => I::Div { to, left, right },
         BinaryOp::Mod => I::Mod { to, left, right },
+        _ if op.is_comparison()
+            && let Some(orders) = Orders::new(op, Truths::TRUE) =>
+        {
+            I::Compare {
+                op,
+                orders,
+                to,
+                left,
+                right,
+            }
+        }
         _ => I::Binary {
             op,
             to,

@@ -17,7 +17,7 @@ use crate::value::Members;
 use crate::{Built, Fault, Layout, Readability, Value};
 
 /// How many forms the cache of one site holds.
-pub(super) const WAYS: usize = 4;
+pub(super) const WAYS: usize = 8;
 
 /// How instances of one form give one attribute.
 #[derive(Clone, Copy, Debug)]
@@ -50,6 +50,15 @@ pub(super) struct Blueprint {
 pub(super) struct Combination {
     form: u32,
     slots: Vec<[Option<usize>; 2]>,
+}
+
+impl Loaded {
+    /// How a form gives the attribute of a site, if the site has met it lately.
+    #[inline(always)]
+    pub(super) fn access(&self, form: u32, site: usize) -> Option<Access> {
+        let (cached, access) = self.accesses[site * WAYS + form as usize % WAYS].get();
+        (cached == form).then_some(access)
+    }
 }
 
 impl<'p> Machine<'p> {
@@ -90,20 +99,7 @@ impl<'p> Machine<'p> {
             })
     }
 
-    /// How an instance whose parameters are all valid gives an attribute, if the site has met its form.
     #[inline(always)]
-    pub(super) fn known_access(
-        &self,
-        instance: u32,
-        loaded: &Loaded,
-        site: usize,
-    ) -> Option<Access> {
-        let form = self.population.valid_form(instance)?;
-        let (cached, access) = loaded.accesses[site * WAYS + form as usize % WAYS].get();
-        (cached == form).then_some(access)
-    }
-
-    #[inline]
     fn access_at(&mut self, form: u32, loaded: &Loaded, site: usize) -> Access {
         let cache = &loaded.accesses[site * WAYS + form as usize % WAYS];
         if cache.get().0 != form {
@@ -408,8 +404,10 @@ impl<'p> Machine<'p> {
         });
         let mut values = self.unset_slots(blueprint.form);
         for (argument, &(slot, ty)) in arguments.iter_mut().zip(&blueprint.slots) {
-            values[slot] = std::mem::take(argument);
-            self.coerce(&mut values[slot], ty, false)?;
+            if !self.fits_once_tagged(argument, ty) {
+                self.coerce(argument, ty, false)?;
+            }
+            values[slot].set_by_fields(argument.take_by_fields());
         }
         self.build(blueprint.form, values)
     }

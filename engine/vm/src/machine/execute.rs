@@ -86,6 +86,13 @@ impl Machine<'_> {
                 to,
                 left,
                 right,
+            }
+            | I::Compare {
+                op,
+                to,
+                left,
+                right,
+                ..
             } => binary!(op, to, left, right),
             I::Append { to, right, .. } => match pair(registers, constants, to, right) {
                 Some((left, right)) => self.append(left, right)?,
@@ -188,7 +195,10 @@ impl Machine<'_> {
                 to,
                 Value::aggregate(AggregateKind::Any, [get!(value).clone()])
             ),
-            I::AsMember { to, value } => put!(to, get!(value).clone()),
+            I::AsMembers { to, value } if self.size(get!(value)) == Some(0) => {
+                put!(to, self.empty(AggregateKind::Any))
+            }
+            I::AsMember { to, value } | I::AsMembers { to, value } => put!(to, get!(value).clone()),
             I::Reversed { to, value } => {
                 let members = self.members(get!(value));
                 self.spend(members.len())?;

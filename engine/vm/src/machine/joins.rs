@@ -83,15 +83,22 @@ impl Machine<'_> {
         };
         let entries = index.members().split_last().map_or(&[][..], |it| it.1);
         let mut positions = SmallVec::new();
+        let number = |entry: &Value| match *entry {
+            Value::Integer(number, _) => number,
+            _ => 0,
+        };
         for hash in each_hash(hashes).chain([ALL]) {
-            let numbers = entries[entries.partition_point(|it| it.whole() < Some(hash << 32))..]
+            let first = match hash {
+                ALL => 0,
+                _ => entries.partition_point(|it| number(it) < hash << 32),
+            };
+            for entry in entries[first..]
                 .iter()
-                .map_while(Value::whole);
-            positions.extend(
-                numbers
-                    .take_while(|number| number >> 32 == hash)
-                    .map(|number| number as u32 as usize),
-            );
+                .map(number)
+                .take_while(|it| it >> 32 == hash)
+            {
+                positions.push(entry as u32 as usize);
+            }
         }
         self.spend(positions.len() / 4 + self.size(hashes).unwrap_or(0))?;
         positions.sort_unstable();
@@ -101,13 +108,22 @@ impl Machine<'_> {
 
     /// `operands` are the source, the index and the hashes.
     pub(super) fn lookup(&mut self, operands: &[Value]) -> Result<Value, Fault> {
-        let source = &operands[0];
+        let (source, [index, hashes, found]) = (&operands[0], &self.last_lookup);
+
+        if index.is_same_aggregate(&operands[1]) && hashes.is_same_aggregate(&operands[2]) {
+            return Ok(found.clone());
+        }
         let (Some(kind), Some(positions)) =
             (self.kind(source), self.matches(&operands[1], &operands[2])?)
         else {
             return Ok(source.clone());
         };
-        Ok(self.pick(source, kind, positions))
+        let found = self.pick(source, kind, positions);
+        // A member of the file that cannot be read casts its doubt each time.
+        if matches!(source, Value::Aggregate(..)) {
+            self.last_lookup = [&operands[1], &operands[2], &found].map(Value::clone);
+        }
+        Ok(found)
     }
 
     fn pick(

@@ -16,7 +16,7 @@ const ABSENT: u64 = u64::MAX;
 const PAGE: usize = 64;
 /// After this many results, a table looks at how useful they were.
 const REVIEW: usize = 1024;
-const RECENT: usize = 61;
+const RECENT: usize = 64;
 /// Aggregates up to this size are compared by their members.
 const SMALL: usize = 8;
 /// The table of other keys starts afresh at this weight, as pairs can be far more than instances.
@@ -146,6 +146,7 @@ impl<T: Default> ByInstance<T> {
         Some(&self.0.get(instance as usize / PAGE)?.as_ref()?[instance as usize % PAGE])
     }
 
+    #[inline]
     pub fn entry(&mut self, instance: u32) -> &mut T {
         let page = instance as usize / PAGE;
         if self.0.len() <= page {
@@ -212,13 +213,15 @@ impl Table {
                 .get_or_insert_with(|| Box::new([[0; RECENT]; 2]));
             let both =
                 hash.wrapping_add(receipt.steps as usize * 7 + receipt.height_and_doubt as usize);
-            let (by_value, by_both) = (&mut by_value[hash % RECENT], &mut by_both[both % RECENT]);
+            let (by_value, by_both) = (&mut by_value[spread(hash)], &mut by_both[spread(both)]);
             for place in [*by_both, *by_value] {
                 if let Some((known, its_receipt)) =
                     self.results.get((place as usize).wrapping_sub(1))
                     && is_interchangeable(known, value)
                 {
-                    value.clone_from(known);
+                    if !value.is_same_aggregate(known) {
+                        value.set(known.clone());
+                    }
                     if *its_receipt == receipt {
                         return place;
                     }
@@ -230,6 +233,11 @@ impl Table {
         self.results.push((value.clone(), receipt));
         self.results.len() as u32
     }
+}
+
+/// A place among the recent ones.
+fn spread(hash: usize) -> usize {
+    ((hash as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 58) as usize % RECENT
 }
 
 fn quick_hash(value: &Value) -> Option<usize> {
@@ -245,17 +253,17 @@ fn quick_hash(value: &Value) -> Option<usize> {
 
 /// Whether no code can tell two values apart. It may miss some that are so.
 fn is_interchangeable(one: &Value, other: &Value) -> bool {
-    one.tag() == other.tag()
-        && match (one, other) {
-            (Value::Aggregate(a, _), Value::Aggregate(b, _)) => {
-                let mut pairs = a.members().iter().zip(b.members());
-                Rc::ptr_eq(a, b)
-                    || ((a.kind, a.low, a.declared, a.members().len())
+    one.is_same_aggregate(other)
+        || one.tag() == other.tag()
+            && match (one, other) {
+                (Value::Aggregate(a, _), Value::Aggregate(b, _)) => {
+                    let mut pairs = a.members().iter().zip(b.members());
+                    (a.kind, a.low, a.declared, a.members().len())
                         == (b.kind, b.low, b.declared, b.members().len())
                         && a.members().len() <= SMALL
-                        && pairs.all(|(a, b)| word(a).is_some() && word(a) == word(b)))
+                        && pairs.all(|(a, b)| word(a).is_some() && word(a) == word(b))
+                }
+                (Value::Integer(a, _), Value::Integer(b, _)) => a == b,
+                _ => word(one).is_some() && word(one) == word(other),
             }
-            (Value::Integer(a, _), Value::Integer(b, _)) => a == b,
-            _ => word(one).is_some() && word(one) == word(other),
-        }
 }

@@ -172,6 +172,9 @@ pub struct Machine<'p> {
     /// Aggregates of one instance that were made lately, to be shared or used again.
     singletons: [Option<Rc<Aggregate>>; 32],
 
+    /// The operands and the result of the last `Lookup`. Neighbours in a file mostly ask for the same.
+    last_lookup: [Value; 3],
+
     /// The next [`Text::serial`].
     serials: Cell<u32>,
     /// When the code that is running took over, in a profile.
@@ -222,6 +225,7 @@ impl<'p> Machine<'p> {
             singletons: Default::default(),
             empty_of_kind: [Array, List, Bag, Set, Any].map(|kind| Rc::new(Aggregate::new(kind))),
 
+            last_lookup: Default::default(),
             serials: Cell::new(0),
             last_reading: Duration::ZERO,
         };
@@ -407,7 +411,7 @@ impl<'p> Machine<'p> {
     }
 
     /// An aggregate of one instance. Most instances have one user, so this is the commonest of all.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn singleton(&mut self, kind: AggregateKind, instance: u32) -> Rc<Aggregate> {
         let place = &mut self.singletons
             [(instance as usize * 2 + usize::from(kind == AggregateKind::Set)) % 32];

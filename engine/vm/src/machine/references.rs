@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use exvm_ir::RoleFilter;
-use exvm_model::Param;
+use exvm_model::{Param, Use};
 use exvm_schema::{AggregateKind, Attribute, EntityId, Named, Naming, Role};
 use smallvec::SmallVec;
 
@@ -31,9 +31,19 @@ impl Machine<'_> {
 
     /// Visits each reference to `instance` in the role, in file order.
     #[inline(always)]
-    pub fn each_user(&mut self, instance: u32, filter: RoleFilter, mut visit: impl FnMut(u32)) {
+    pub fn each_user(&mut self, instance: u32, filter: RoleFilter, visit: impl FnMut(u32)) {
+        self.each_of(instance, self.model.users(instance), filter, visit)
+    }
+
+    #[inline(always)]
+    fn each_of(
+        &mut self,
+        instance: u32,
+        users: &[Use],
+        filter: RoleFilter,
+        mut visit: impl FnMut(u32),
+    ) {
         self.doubt.unknown |= self.may_have_lost_users(instance);
-        let users = self.model.users(instance);
         match filter {
             // The file's own schema may have the role.
             RoleFilter::Nothing => {
@@ -74,7 +84,7 @@ impl Machine<'_> {
         let users = match *value {
             Value::Instance(instance) if self.model.users(instance).len() <= HUB => {
                 self.budget.steps += 1;
-                self.collect_users(instance, filter, kind)
+                self.collect_users(instance, self.model.users(instance), filter, kind)
             }
             Value::Instance(instance) => self.users_of_hub(instance, filter, kind)?,
             _ => self.empty_of_kind[kind as usize].clone(),
@@ -85,10 +95,12 @@ impl Machine<'_> {
     /// USEDIN, unless the instance is a hub.
     #[inline(never)]
     pub(super) fn few_users(&mut self, instance: u32, filter: RoleFilter) -> Option<Rc<Aggregate>> {
-        (self.model.users(instance).len() <= HUB).then(|| {
-            self.budget.steps += 1;
-            self.collect_users(instance, filter, AggregateKind::Bag)
-        })
+        let users = self.model.users(instance);
+        if users.len() > HUB {
+            return None;
+        }
+        self.budget.steps += 1;
+        Some(self.collect_users(instance, users, filter, AggregateKind::Bag))
     }
 
     fn users_of_hub(
@@ -105,7 +117,7 @@ impl Machine<'_> {
         }
         self.spend(count)?;
         let before = std::mem::take(&mut self.doubt);
-        let users = self.collect_users(instance, filter, kind);
+        let users = self.collect_users(instance, self.model.users(instance), filter, kind);
         self.hubs
             .insert((instance, filter, kind), (users.clone(), self.doubt));
         self.doubt |= before;
@@ -116,11 +128,12 @@ impl Machine<'_> {
     fn collect_users(
         &mut self,
         instance: u32,
+        users: &[Use],
         filter: RoleFilter,
         kind: AggregateKind,
     ) -> Rc<Aggregate> {
         let (mut last, mut earlier) = (None, SmallVec::<[u32; HUB]>::new());
-        self.each_user(instance, filter, |user| {
+        self.each_of(instance, users, filter, |user| {
             if let Some(before) = last.replace(user)
                 && (kind != AggregateKind::Set || before != user)
             {

@@ -161,6 +161,7 @@ impl Machine<'_> {
             ($to:expr, $cell:expr, $ty:expr) => {
                 match self.population.read_common($cell, $ty) {
                     Some(Common::Instance(it)) => (put!($to, Value::Instance(it)), true).1,
+                    Some(Common::Integer(it, tag)) => (put!($to, Value::Integer(it, tag)), true).1,
                     Some(Common::Real(it, tag)) => (put!($to, Value::Real(it, tag)), true).1,
                     Some(Common::List(it, tag)) => (put!($to, Value::Stored(it, $ty, tag)), true).1,
                     None => false,
@@ -371,6 +372,25 @@ impl Machine<'_> {
                         continue;
                     }
                 }
+                I::Compare {
+                    orders,
+                    to,
+                    left,
+                    right,
+                    ..
+                } if SHORTCUTS => match (&get!(left), &get!(right)) {
+                    (&Value::Integer(a, _), &Value::Integer(b, _)) => {
+                        done!(put!(to, Value::boolean(orders.has(a > b, a >= b))))
+                    }
+                    (&Value::Real(a, _), &Value::Real(b, _)) => {
+                        done!(put!(to, Value::boolean(orders.has(a > b, a >= b))))
+                    }
+                    _ => {}
+                },
+                I::CountTypes { to, value, site } if SHORTCUTS => {
+                    let count = self.test_types(&get!(value), loaded, site as usize);
+                    done!(put!(to, Value::integer(count as i64)))
+                }
                 I::Unary {
                     op: UnaryOp::Not,
                     to,
@@ -447,8 +467,15 @@ impl Machine<'_> {
                     }
                 }
                 I::Attribute { to, owner, site } if SHORTCUTS => {
+                    if let Value::Built(built) = &get!(owner)
+                        && let Some(Access::Parameter { position, .. }) =
+                            loaded.access(built.form, site as usize)
+                    {
+                        done!(copy!(to, built.values[position as usize], Then::Other))
+                    }
                     if let Value::Instance(instance) = get!(owner)
-                        && let Some(access) = self.known_access(instance, loaded, site as usize)
+                        && let Some(form) = self.population.valid_form(instance)
+                        && let Some(access) = loaded.access(form, site as usize)
                     {
                         match access {
                             Access::Parameter { position, ty } => {
@@ -485,7 +512,9 @@ impl Machine<'_> {
                     }
                 }
 
-                I::Convert { value, ty, .. } if SHORTCUTS && self.fits(&reg!(value), ty) => {
+                I::Convert { value, ty, .. }
+                    if SHORTCUTS && self.fits_once_tagged(&mut reg!(value), ty) =>
+                {
                     continue;
                 }
                 I::ToReal { value } if !matches!(reg!(value), Value::Integer(..)) => continue,

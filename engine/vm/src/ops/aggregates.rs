@@ -45,12 +45,17 @@ impl Machine<'_> {
         }
     }
 
-    /// Levels of aggregate, judged by first members, and by the declared type where there are none.
+    /// Levels of aggregate, judged by the first members that are set, and by the declared type where there are none.
     pub(crate) fn levels(&mut self, value: &Value) -> usize {
         if !value.is_aggregate() {
             return 0;
         }
-        if let Some(first) = self.member(value, 0).filter(|first| !first.is_unset()) {
+        let first = (0..)
+            .map_while(|at| self.member(value, at))
+            .enumerate()
+            .find(|it| !it.1.is_unset());
+        if let Some((skipped, first)) = first {
+            self.budget.steps += skipped as u64 / 4;
             return 1 + self.levels(&first);
         }
         let element = |&ty: &TypeId| Some(self.program.facts(ty).aggregate.element);

@@ -32,7 +32,20 @@ impl Machine<'_> {
         is_alike && (facts.tag == Tag::NONE || facts.tag == tag)
     }
 
-    /// The same for a value that is no aggregate, and keeps its defined type.
+    /// The same, after giving a plain number the defined type.
+    #[inline(always)]
+    pub(crate) fn fits_once_tagged(&self, value: &mut Value, ty: TypeId) -> bool {
+        let facts = self.program.facts(ty);
+        if let (Value::Integer(_, tag @ Tag::NONE), Class::Integer)
+        | (Value::Real(_, tag @ Tag::NONE), Class::Real) = (&mut *value, facts.class)
+        {
+            *tag = facts.tag;
+            return true;
+        }
+        self.fits(value, ty)
+    }
+
+    /// Like [`fits`](Self::fits), for a value that is no aggregate, and keeps its defined type.
     #[inline(always)]
     pub(super) fn fits_as_argument(&self, value: &Value, ty: TypeId) -> bool {
         let facts = self.program.facts(ty);
@@ -108,7 +121,7 @@ impl Machine<'_> {
                     )
                 {
                     for member in aggregate.members_mut() {
-                        if !self.fits(member, element) {
+                        if !self.fits_once_tagged(member, element) {
                             self.coerce(member, element, false)?;
                         }
                     }
