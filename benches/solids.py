@@ -84,8 +84,8 @@ def verdicts(shared: Path) -> bool:
     return unconfirmed == 0 and passing >= LEAST_PASSING * len(sound)
 
 
-def blamed(report: Any) -> set[int]:
-    return {culprit for finding in violations(report) for culprit in finding["culprits"]}
+def blamed(report: Any) -> set[tuple[str, int]]:
+    return {(found["rule"], at) for found in violations(report) for at in found["culprits"]}
 
 
 def damage(shared: Path) -> bool:
@@ -107,7 +107,7 @@ def damage(shared: Path) -> bool:
                 instance, kind = spoilt[copy], copy.name.split(".")[0]
                 faces = {user for user in peer.users[instance] if "FACE" in peer.kind(user)}
                 tried[kind] += 1
-                if ({instance} | faces) & (blamed(report) - before):
+                if ({instance} | faces) & {at for _, at in blamed(report) - before}:
                     caught[kind] += 1
                 else:
                     print(f"missed: {path.name} {copy.stem} #{instance}")
