@@ -3,8 +3,9 @@
 verdicts  Counts the outcomes, and confirms each FALSE with a second computation.
 damage    Spoils each sound file in several ways, and counts what is caught and rightly blamed.
 time      Compares a whole check with Open CASCADE's reading, building and checking.
+growth    Times models of two sizes.
 
-    EXVM=target/release/exvm python benches/solids.py verdicts|damage|time [SHARED]
+    EXVM=target/release/exvm python benches/solids.py verdicts|damage|time|growth [SHARED]
 
 Fails if a FALSE is not confirmed, or a target is missed.
 """
@@ -26,7 +27,7 @@ HERE = Path(__file__).resolve().parent
 PACKS = ["--rules", "informal", "--rules", "solids", "--jobs", "1"]
 DAMAGE = ["plane-moved", "vertex-moved", "face-missing", "face-flipped", "cylinder-radius"]
 SEEDS = range(1, 6)
-LEAST_PASSING, LEAST_CAUGHT, MOST_TIME = 0.85, 0.95, 0.5
+LEAST_PASSING, LEAST_CAUGHT, MOST_TIME, MOST_GROWTH = 0.85, 0.95, 0.5, 12
 
 
 def selection() -> list[str]:
@@ -116,13 +117,14 @@ def damage(shared: Path) -> bool:
     return all(caught[kind] >= LEAST_CAUGHT * tried[kind] for kind in DAMAGE)
 
 
-def timings(shared: Path) -> bool:
-    def seconds(*arguments: str | Path) -> float:
-        runs = [Timing() for _ in range(3)]
-        for timing in runs:
-            run(timing, "check", *arguments)
-        return min(timing.cpu for timing in runs)
+def seconds(*arguments: str | Path) -> float:
+    runs = [Timing() for _ in range(3)]
+    for timing in runs:
+        run(timing, "check", *arguments)
+    return min(timing.cpu for timing in runs)
 
+
+def timings(shared: Path) -> bool:
     paths = sound_files(shared)
     theirs = min(sum(map(seconds_to_build_and_check, paths)) for _ in range(3))
     ours, bare = seconds(*paths, *PACKS), seconds(*paths, "--jobs", "1")
@@ -131,8 +133,30 @@ def timings(shared: Path) -> bool:
     return ours <= MOST_TIME * theirs
 
 
+def growth(shared: Path) -> bool:
+    part = str(shared / "corpus/step/draftwright__nist_ctc_04_asme1_ap203.stp")
+    models = {
+        "copies of a part": ("enlarge", part, 2),
+        "faces in a shell": ("step-shape", "faces", 2000),
+    }
+    ratios = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.stp")
+        for name, (tool, what, size) in models.items():
+            times = []
+            for count in (size, 10 * size):
+                command = [sys.executable, str(shared / "tools" / tool), what, str(count)]
+                path.write_bytes(subprocess.check_output(command))
+                times.append(seconds(path, *PACKS))
+                theirs = seconds_to_build_and_check(path) if tool == "enlarge" else None
+                beside = f", Open CASCADE {theirs:.2f}" if theirs else ""
+                print(f"{count} {name}, CPU seconds: exvm {times[-1]:.2f}{beside}")
+            ratios.append(times[1] / times[0])
+    return max(ratios) <= MOST_GROWTH
+
+
 def main() -> int:
-    jobs = {"verdicts": verdicts, "damage": damage, "time": timings}
+    jobs = {"verdicts": verdicts, "damage": damage, "time": timings, "growth": growth}
     parser = argparse.ArgumentParser(description="Measures the solids rule pack on real files.")
     parser.add_argument("job", choices=jobs)
     parser.add_argument("shared", type=Path, nargs="?", default=HERE / "../../shared")

@@ -4,6 +4,8 @@ Open CASCADE heals a shape as it builds it, so only curves and surfaces are take
 topology is read from the file. It covers the findings on real files; any other is not confirmed.
 """
 
+# mypy: disable-error-code="import-not-found,import-untyped"
+
 import time
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,8 @@ from OCP.GeomAPI import GeomAPI_ProjectPointOnCurve
 from OCP.GeomLProp import GeomLProp_SLProps
 from OCP.gp import gp_Pnt
 from OCP.ShapeAnalysis import ShapeAnalysis_Surface
-from OCP.StepData import StepData_Factors
 from OCP.STEPControl import STEPControl_Reader
+from OCP.StepData import StepData_Factors
 from OCP.StepToGeom import StepToGeom
 
 GAP_MM = 0.01
