@@ -162,7 +162,7 @@ fn the_built_in_schemas_and_packs_may_be_reworded() {
     );
     let uses = names
         .iter()
-        .filter(|it| !it.starts_with("informal"))
+        .filter(|it| !it.starts_with("informal") && !it.starts_with("solids"))
         .map(|name| format!("USE FROM {name};"));
     let root = format!("SCHEMA all; {} END_SCHEMA;", String::from_iter(uses));
     let set = |texts: &[String]| {
@@ -173,7 +173,7 @@ fn the_built_in_schemas_and_packs_may_be_reworded() {
             .iter()
             .zip(texts)
             .fold(set, |set, (&name, text)| match name {
-                "informal" => set.rules_text(name, text),
+                "informal" | "solids" => set.rules_text(name, text),
                 _ => set.schema_text(name, text),
             })
     };

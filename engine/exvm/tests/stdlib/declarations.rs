@@ -122,7 +122,10 @@ fn entities_read_the_instances_of_every_protocol() {
     let long_form = |name| declared(&corpus.join(format!("schemas/long/{name}.exp")));
     let protocols = PROTOCOLS.map(long_form);
     for path in built_in_files(".exp") {
-        if stem(&path).starts_with("aic_") || stem(&path).starts_with("informal") {
+        if ["aic_", "informal", "solids"]
+            .iter()
+            .any(|it| stem(&path).starts_with(it))
+        {
             continue;
         }
         for (name, entity) in &declared(&path).entities {
