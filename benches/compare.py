@@ -1,10 +1,11 @@
 """Times exvm beside other tools, in one run, and prints the tables of docs/performance.md.
 
-It builds exvm and installs the peers under target/bench/. It needs GNU time, and the folder
-that holds `corpus/` and `tools/enlarge`.
+It builds exvm and installs the peers under target/bench/. It needs GNU time, Lua 5.4, and
+the folder that holds `corpus/` and `tools/`.
 """
 
 import argparse
+import math
 import re
 import subprocess
 import sys
@@ -52,7 +53,9 @@ def run_once(command: Command, work: Path) -> Cost:
         seconds = time.perf_counter() - start
     if code not in (0, 1, 3):
         sys.exit(f"exit code {code} from {command}")
-    ending = output.read_bytes()[-2000:]
+    with output.open("rb") as written:
+        written.seek(max(0, output.stat().st_size - 2000))
+        ending = written.read()
     own = re.search(rb"^seconds=(\S+)$", ending, re.MULTILINE)
     is_whole = not re.search(rb"^  not evaluated ", ending, re.MULTILINE)
     return Cost(
@@ -128,37 +131,40 @@ class Bench:
             path.write_text(SHAPES[shape][0](size).text("AUTOMOTIVE_DESIGN"))
         return path
 
+    def made_by(self, tool: str, shape: str, size: int) -> Path:
+        """It replaces the last model of that size, as all of them would take gigabytes."""
+        path = self.work / f"made-{size}.stp"
+        with path.open("wb") as sink:
+            command: Command = [sys.executable, self.shared / "tools" / tool, shape, str(size)]
+            subprocess.check_call(command, stdout=sink)
+        return path
 
-def row(work: str, beside: str, measured: str, target: str, is_met: bool) -> None:
-    print(f"| {work} | {beside} | {measured} | {target} | {'met' if is_met else 'missed'} |")
-    sys.stdout.flush()
+
+def row(work: str, beside: str, measured: str, cost: Cost) -> None:
+    gap = "" if cost.is_whole else "; a rule was not evaluated"
+    print(f"| {work} | {beside} | {measured}{gap} |", flush=True)
 
 
-def ratio_row(work: str, beside: str, ours: Cost, theirs: Cost, most: float) -> None:
-    """`most` is the largest share of their time that ours may take."""
+def ratio_row(work: str, beside: str, ours: Cost, theirs: Cost) -> None:
     ratio = ours.seconds / theirs.seconds
-    measured = f"{1 / ratio:.1f}× faster" if ratio < 1 else f"{ratio:.2f}× its time"
-    target = f"{1 / most:.1f}× faster" if most < 1 else f"at most {most:g}× its time"
-    ours_text, theirs_text = f"{work}: {ours.seconds:.3f} s", f"{beside}: {theirs.seconds:.3f} s"
-    row(ours_text, theirs_text, measured, target, ratio <= most and ours.is_whole)
+    measured = f"{1 / ratio:.0f}× faster" if ratio < 0.1 else f"{ratio:.2f}× its time"
+    row(f"{work}: {ours.seconds:.3f} s", f"{beside}: {theirs.seconds:.3f} s", measured, ours)
 
 
-def growth_row(work: str, small: Cost, large: Cost) -> None:
+def growth_row(work: str, small: Cost, large: Cost, beside: str = "a tenth of it") -> None:
     slower, larger = large.seconds / small.seconds, large.peak_bytes / small.peak_bytes
     row(
         f"{work}: {large.seconds:.2f} s, {large.peak_bytes / MB:.0f} MB",
-        f"a tenth of it: {small.seconds:.2f} s, {small.peak_bytes / MB:.0f} MB",
+        f"{beside}: {small.seconds:.2f} s, {small.peak_bytes / MB:.0f} MB",
         f"{slower:.1f}× the time, {larger:.1f}× the memory",
-        "at most 12×",
-        max(slower, larger) <= 12 and large.is_whole,
+        large,
     )
 
 
 def memory_row(work: str, model: Path, cost: Cost) -> None:
-    size = model.stat().st_size
-    allowed = 4 * size + 64 * MB
-    measured, target = f"{cost.peak_bytes / MB:.0f} MB", f"at most {allowed / MB:.0f} MB"
-    row(f"{work}, peak memory", f"{size / MB:.0f} MB", measured, target, cost.peak_bytes <= allowed)
+    size, peak = model.stat().st_size, cost.peak_bytes
+    work = f"{work}, peak memory: {peak / MB:.0f} MB"
+    row(work, f"the file: {size / MB:.0f} MB", f"{peak / size:.1f}× its size", cost)
 
 
 HOUSE = ("FZK-Haus", "ifc/kit__AC20-FZK-Haus.ifc", 10, "IFC4_ADD2_TC1")
@@ -170,26 +176,38 @@ def peers(bench: Bench) -> None:
     house, assembly = (bench.enlarged(name, times) for _, name, times, _ in (HOUSE, ASSEMBLY))
     [ours] = bench.measure(bench.check(house, bench.schema(HOUSE[3])))
     [theirs] = bench.measure([bench.python, "-c", IFCOPENSHELL, house], runs=1)
-    ratio_row("FZK-Haus ×10", "IfcOpenShell", ours, theirs, 1 / 100)
+    ratio_row("FZK-Haus ×10", "IfcOpenShell", ours, theirs)
     [theirs] = bench.measure(
         [bench.openbim, "validate", "--express", bench.schema(HOUSE[3]), house], runs=2
     )
-    ratio_row("FZK-Haus ×10", "openbim-ifc", ours, theirs, 1 / 20)
-    largest = bench.shared / "corpus/step/draftwright__nist_ctc_02_asme1_ap242.stp"
-    for work, model, schema, most in [
-        ("as1-oc-214 ×50", assembly, "ap214e3", 1),
-        ("NIST CTC 02, AP242", largest, "ap242e4", 3),
-    ]:
+    ratio_row("FZK-Haus ×10", "openbim-ifc", ours, theirs)
+    models = [("as1-oc-214 ×50", assembly, "ap214e3")]
+    for number in range(1, 5):
+        model = bench.enlarged(f"step/draftwright__nist_ctc_0{number}_asme1_ap242.stp", 4)
+        models.append((f"NIST CTC 0{number} ×4, AP242", model, "ap242e4"))
+    for work, model, schema in models:
         reader: Command = [bench.python, "-c", OPEN_CASCADE, model]
         ours, theirs = bench.measure(bench.check(model, bench.schema(schema)), reader)
-        ratio_row(work, "Open CASCADE, reading", ours, theirs, most)
+        ratio_row(work, "Open CASCADE, reading", ours, theirs)
+
+
+def lua(bench: Bench) -> None:
+    for script in sorted((ROOT / "benches/kernels").glob("*.exp")):
+        commands: list[Command] = [
+            [bench.exvm, "run", script],
+            ["lua5.4", script.with_suffix(".lua")],
+        ]
+        results = [float(subprocess.check_output(command)) for command in commands]
+        if not math.isclose(*results):
+            sys.exit(f"{script.stem}: exvm and Lua give {results}")
+        ratio_row(script.stem, "Lua 5.4", *bench.measure(*commands))
 
 
 def alone(bench: Bench) -> None:
     ap242 = bench.schema("ap242e4")
     tiny = bench.shared / "corpus/step/step-io__hemisphere_tube_ap242_dis.stp"
     ours, theirs = bench.measure(bench.check(tiny, ap242), ["gzip", "-6", "-c", ap242], runs=20)
-    ratio_row("ap242e4.exp and a 6 kB file", "gzip -6", ours, theirs, 2)
+    ratio_row("ap242e4.exp and a 6 kB file", "gzip -6", ours, theirs)
     for title, name, times, schema_name in (HOUSE, ASSEMBLY):
         model, schema, work = (
             bench.enlarged(name, times),
@@ -203,7 +221,7 @@ def alone(bench: Bench) -> None:
         )
         growth_row(work, tenth, two)
         memory_row(work, model, two)
-        ratio_row(f"{work}, 2 threads", "1 thread", two, one, 1 / 1.6)
+        ratio_row(f"{work}, 2 threads", "1 thread", two, one)
 
     originals = [bench.enlarged(ASSEMBLY[1], ASSEMBLY[2]), bench.schema(ASSEMBLY[3])]
     renamed, kept = [bench.work / f"renamed-{path.name}" for path in originals], language_words()
@@ -212,7 +230,7 @@ def alone(bench: Bench) -> None:
     ours, theirs = bench.measure(
         bench.check(renamed[0], renamed[1]), bench.check(originals[0], originals[1])
     )
-    ratio_row("as1-oc-214 ×50, every name changed", "as published", ours, theirs, 1.1)
+    ratio_row("as1-oc-214 ×50, every name changed", "as published", ours, theirs)
 
 
 PLANES = "SIZEOF(QUERY(f <* advanced_face | 'plane' IN TYPEOF(f.face_geometry)))"
@@ -232,7 +250,7 @@ def queries(bench: Bench) -> None:
                 [ROOT / "target/release/examples/reading", model, schema],
                 runs=20,
             )
-            ratio_row(f"{title} ×{times}, {what}", "reading it and its schema", ours, theirs, 1)
+            ratio_row(f"{title} ×{times}, {what}", "reading it and its schema", ours, theirs)
 
 
 def shapes(bench: Bench) -> None:
@@ -244,6 +262,36 @@ def shapes(bench: Bench) -> None:
             growth_row(f"{shape} of {size:,}, {name or 'built-in'}", small, large)
 
 
+def floods(bench: Bench) -> None:
+    schema = bench.schema(HOUSE[3])
+    check = bench.check(bench.made_by("ifc-shape", "badwhere", 500_000), schema)
+    ours, waived = bench.measure(check, [*check, "--ignore=*.magnitudegreaterzero"])
+    growth_row("500,000 findings, as text", waived, ours, "with that rule ignored")
+    for shape, what in [("badwhere", "of a rule"), ("badattr", "of an attribute")]:
+        model = bench.made_by("ifc-shape", shape, 2_500_000)
+        [cost] = bench.measure(bench.check(model, schema, "--format=json"), runs=1)
+        memory_row(f"2,500,000 findings {what}, as JSON, in {cost.seconds:.0f} s", model, cost)
+
+
+EDITIONS = "ap203e1 ap203e2 ap214e1 ap214e2 ap214e3 ap242e1 ap242e2 ap242e3 ap242e4".split()
+NO_SHAPES = {"faces", "coords", "pts"}
+
+
+def cliffs(bench: Bench) -> None:
+    """Each shape of the two tools, under the schema with which it grows the most."""
+    for tool, names in [("step-shape", [None, *EDITIONS]), ("ifc-shape", [HOUSE[3]])]:
+        source = (bench.shared / "tools" / tool).read_text()
+        for shape in sorted(set(re.findall(r"^def (\w+)\(n\b", source, re.MULTILINE)) - NO_SHAPES):
+            models = [bench.made_by(tool, shape, size) for size in (2_000, 20_000)]
+            costs = {}
+            for name in names:
+                schema = bench.schema(name) if name else None
+                costs[name] = bench.measure(*(bench.check(it, schema) for it in models), runs=2)
+            name, both = max(costs.items(), key=lambda it: it[1][1].seconds / it[1][0].seconds)
+            both[1].is_whole = all(large.is_whole for _, large in costs.values())
+            growth_row(f"{tool} {shape} 20,000, {name or 'built-in'}", both[0], both[1])
+
+
 def gigabyte(bench: Bench) -> None:
     model = bench.enlarged(HOUSE[1], 360)
     [cost] = bench.measure(bench.check(model, bench.schema(HOUSE[3])), runs=1)
@@ -251,10 +299,13 @@ def gigabyte(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, alone, queries, shapes, gigabyte)}
+    parts = {
+        part.__name__: part
+        for part in (lua, peers, alone, floods, queries, shapes, cliffs, gigabyte)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(parts)}; by default all but the last"
+        "parts", nargs="*", help=f"of {', '.join(parts)}; by default all but the last two"
     )
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared")
     parser.add_argument("--work", type=Path, default=ROOT / "target/bench")
@@ -264,8 +315,8 @@ def main() -> None:
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
     bench = Bench(options)
-    print("| exvm | Beside | Measured | Target | |\n|---|---|---|---|---|")
-    for name in options.parts or list(parts)[:-1]:
+    print("| exvm | Beside | Measured |\n|---|---|---|")
+    for name in options.parts or list(parts)[:-2]:
         parts[name](bench)
 
 
