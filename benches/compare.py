@@ -279,7 +279,11 @@ NO_SHAPES = {"faces", "coords", "pts"}
 
 def cliffs(bench: Bench) -> None:
     """Each shape of the two tools, under the schema with which it grows the most."""
-    for tool, names in [("step-shape", [None, *EDITIONS]), ("ifc-shape", [HOUSE[3]])]:
+    schemas: dict[str, list[str | None]] = {
+        "step-shape": [None, *EDITIONS],
+        "ifc-shape": [HOUSE[3]],
+    }
+    for tool, names in schemas.items():
         source = (bench.shared / "tools" / tool).read_text()
         for shape in sorted(set(re.findall(r"^def (\w+)\(n\b", source, re.MULTILINE)) - NO_SHAPES):
             models = [bench.made_by(tool, shape, size) for size in (2_000, 20_000)]
