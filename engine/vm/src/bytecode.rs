@@ -353,6 +353,11 @@ pub(crate) enum Instruction {
         value: Operand,
         target: Label,
     },
+    JumpIsUnset {
+        holds: bool,
+        value: Operand,
+        target: Label,
+    },
     JumpHasMembers {
         holds: bool,
         value: Operand,
@@ -569,6 +574,7 @@ impl Instruction {
             | Self::JumpCompare { target, .. }
             | Self::JumpIsA { target, .. }
             | Self::JumpIs { target, .. }
+            | Self::JumpIsUnset { target, .. }
             | Self::JumpHasMembers { target, .. }
             | Self::JumpIfReady { target, .. }
             | Self::Loop { target }
@@ -616,6 +622,7 @@ impl Instruction {
             }
             Self::JumpIsA { holds, target, .. }
             | Self::JumpIs { holds, target, .. }
+            | Self::JumpIsUnset { holds, target, .. }
             | Self::JumpHasMembers { holds, target, .. } => (*holds, *target) = (!*holds, other),
             _ => return false,
         }

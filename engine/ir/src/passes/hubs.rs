@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use crate::analysis::{Effects, Kinds, Sort};
 use crate::builder::Builder;
-use crate::{Id, KeyBy, Memo, Op};
+use crate::{Id, KeyBy, Memo, Op, Var};
 
 pub(super) fn outline(builder: &mut Builder, root: Id) -> Id {
     from_the_top(builder, root, &mut FxHashMap::default())
@@ -34,20 +34,22 @@ fn outlined(builder: &mut Builder, id: Id) -> Option<Id> {
     let (&[variable], Sort::Value) = (&facts.free[..], facts.sort) else {
         return None;
     };
-    let is_loop = |op: &Op| op.binder().is_some();
-    // A function that it only calls remembers its own results.
-    if facts.effects.intersects(unfit) || !builder.contains(id, is_loop) {
+    if facts.effects.intersects(unfit) {
         return None;
     }
     let (start, mut hub) = (builder.read(variable), None);
-    while let Some(next) = only_user(builder, id, hub.unwrap_or(start))
+    while let Some(next) = only_user(builder, id, hub.unwrap_or(start), variable)
         && matches!(builder[next].op, Op::Attribute(_))
         && builder.facts(next).shapes.expected.may_be(Kinds::INSTANCE)
         && !builder.has(next, Effects::FAULTS)
     {
         hub = Some(next);
     }
-    let hub = hub.filter(|_| !builder.contains(id, |op| op.writes().next().is_some()))?;
+    // A function that it only calls remembers its own results.
+    let has_loop = |_: &Id| builder.contains(id, |op| op.binder().is_some());
+    let hub = hub
+        .filter(has_loop)
+        .filter(|_| !builder.contains(id, |op| op.writes().next().is_some()))?;
     let parameter = builder.declare("hub", builder.facts(hub).shapes);
     let own = builder.read(parameter);
     let value = builder.replace(id, hub, own);
@@ -56,12 +58,12 @@ fn outlined(builder: &mut Builder, id: Id) -> Option<Id> {
     Some(builder.add(Op::Helper(helper), &[hub]))
 }
 
-/// The one node under `root` that has `operand`.
-fn only_user(builder: &Builder, root: Id, operand: Id) -> Option<Id> {
+/// The one node under `root` that has `operand`, which reads `variable`.
+fn only_user(builder: &Builder, root: Id, operand: Id, variable: Var) -> Option<Id> {
     let mut users = Vec::new();
     builder.module.graph.walk(root, |id, node| {
         users.extend(node.args.contains(&operand).then_some(id));
-        users.len() < 2 && id > operand
+        users.len() < 2 && id > operand && builder.mentions(id, variable)
     });
     users.pop().filter(|_| users.is_empty())
 }

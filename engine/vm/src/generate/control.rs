@@ -1,6 +1,6 @@
 //! Decisions, statements and loops.
 
-use exvm_ir::{Constant, Conversion, Id, Op, Truths, Update, Var};
+use exvm_ir::{Constant, Conversion, Id, Kinds, Op, Truths, Update, Var};
 use exvm_schema::{BinaryOp, Logical, Type};
 use rustc_hash::FxHashMap;
 
@@ -130,6 +130,11 @@ impl<'g> Generator<'g> {
                 holds,
                 value: self.operand(value),
                 site: self.type_site(names),
+                target,
+            },
+            (&Op::Is(Kinds::UNSET), &[value]) => I::JumpIsUnset {
+                holds,
+                value: self.operand(value),
                 target,
             },
             (&Op::Is(kinds), &[value]) => I::JumpIs {

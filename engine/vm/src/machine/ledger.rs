@@ -12,7 +12,10 @@ use crate::{Fault, Value};
 
 /// A call that took fewer steps than this is cheaper to repeat than to remember.
 const WORTH_REMEMBERING: u64 = 4;
+/// The same for [`Memo::WhenLong`].
 const LONG: u32 = 64;
+/// After a result that its table does not want, so many calls do not look into it.
+const REST: u8 = 31;
 /// Calls less deep than this are not checked for cycles, and their faults are not remembered.
 const SHALLOW: usize = 16;
 
@@ -33,7 +36,8 @@ impl Machine<'_> {
     /// What a call is known by, if it can be and that is of use.
     #[inline(always)]
     pub(super) fn key(&mut self, callee: &Loaded, arguments: &[Value]) -> Option<Key> {
-        if callee.code.memo == Memo::Never && self.frames.len() < SHALLOW {
+        let rests = || callee.rest.replace(callee.rest.get().saturating_sub(1)) > 0;
+        if self.frames.len() < SHALLOW && (callee.code.memo == Memo::Never || rests()) {
             return None;
         }
         match (callee.code.key, Key::of(arguments)) {
@@ -166,11 +170,11 @@ impl Machine<'_> {
         let is_costly = u64::from(receipt.steps) >= WORTH_REMEMBERING;
         if match callee.code.memo {
             Memo::Never => false,
-            Memo::WhenCostly => {
-                is_costly
-                    && !value.contents().built
-                    && callee.memo.borrow().wants(entry.key, receipt.steps)
+            Memo::WhenCostly if !callee.memo.borrow().wants(entry.key, receipt.steps) => {
+                callee.rest.set(REST);
+                false
             }
+            Memo::WhenCostly => is_costly && !value.contents().built,
             Memo::Derive { when_costly } => (when_costly && is_costly) || value.contents().built,
             Memo::WhenLong => receipt.steps >= LONG && !value.contents().built,
             Memo::Always => true,

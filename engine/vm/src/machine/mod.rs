@@ -106,6 +106,8 @@ struct Loaded {
     constructs: Vec<OnceCell<attributes::Blueprint>>,
 
     memo: RefCell<memo::Table>,
+    /// How many more calls do without the table.
+    rest: Cell<u8>,
     /// For each instance, the height of the lowest call that has tested it against its path, or 0.
     lowest_test: RefCell<memo::ByInstance<u32>>,
     calls: Cell<u64>,
@@ -398,6 +400,7 @@ impl<'p> Machine<'p> {
             constructs: vec![OnceCell::new(); code.tables.constructs.len()],
 
             memo: RefCell::default(),
+            rest: Cell::new(0),
             lowest_test: RefCell::default(),
             calls: Cell::default(),
             time: Cell::default(),

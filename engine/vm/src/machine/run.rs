@@ -36,7 +36,6 @@ pub(super) enum Exit<'c> {
 
 impl Machine<'_> {
     /// Plain code runs without `SHORTCUTS`, which makes it a reference for them too.
-
     #[inline(always)]
     pub(super) fn run<'c, const SHORTCUTS: bool>(
         &mut self,
@@ -65,10 +64,12 @@ impl Machine<'_> {
                 reg!($register).set(ManuallyDrop::into_inner(value))
             }};
         }
+        // A number that is already of the kind that the next instruction would make it skips that one.
         macro_rules! put_number {
             ($to:expr, $kind:ident($number:expr, $tag:expr), $then:expr) => {{
                 put!($to, Value::$kind($number, $tag));
                 if $then == Then::$kind {
+                    // A branch lets the processor run ahead, where a conditional move would not.
                     black_box(());
                     rest.next();
                 }
@@ -105,8 +106,6 @@ impl Machine<'_> {
         macro_rules! jump_if {
             ($condition:expr, $target:expr) => {{
                 if $condition {
-                    // A branch lets the processor run ahead, where a conditional move would not.
-                    black_box(());
                     jump!($target)
                 }
                 continue;
@@ -281,6 +280,11 @@ impl Machine<'_> {
                     let found = self.test_types(&get!(value), loaded, site as usize) > 0;
                     jump_if!(found == holds, target);
                 }
+                I::JumpIsUnset {
+                    holds,
+                    value,
+                    target,
+                } => jump_if!(get!(value).is_unset() == holds, target),
                 I::JumpIs {
                     holds,
                     kinds,
@@ -554,7 +558,7 @@ impl Machine<'_> {
                         && let Some(after) = value.checked_add(by)
                     {
                         let value = std::mem::replace(value, after);
-                        if (by > 0 && value > bound) || (by < 0 && value < bound) {
+                        if value != bound && (value < bound) == (by < 0) {
                             continue;
                         }
                         put!(variable, Value::integer(value));

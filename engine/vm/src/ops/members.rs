@@ -5,7 +5,7 @@ use std::rc::Rc;
 use exvm_schema::{AggregateKind, Logical};
 use hashbrown::HashTable;
 
-use crate::value::{Text, push_by_fields};
+use crate::value::Text;
 use crate::{Aggregate, Fault, Machine, Tag, Value};
 
 /// Aggregates no larger than this are searched member by member.
@@ -377,9 +377,17 @@ impl Machine<'_> {
         self.allocate_members(aggregate.members().len().saturating_add(count), count)?;
         aggregate.note(value);
         let members = aggregate.members_mut();
-        members.reserve(count);
-        for _ in 0..count {
-            push_by_fields(members, value.clone());
+        match *value {
+            Value::Logical(truth, tag) => {
+                members.extend((0..count).map(|_| Value::Logical(truth, tag)))
+            }
+            Value::Integer(number, tag) => {
+                members.extend((0..count).map(|_| Value::Integer(number, tag)))
+            }
+            Value::Real(number, tag) => {
+                members.extend((0..count).map(|_| Value::Real(number, tag)))
+            }
+            _ => members.extend(std::iter::repeat_n(value, count).cloned()),
         }
         self.check_nesting(aggregate.contents.depth)?;
         Ok(initialiser)
