@@ -16,6 +16,7 @@
 
 #![warn(missing_docs)]
 
+mod buffer;
 mod builder;
 mod check;
 mod disassemble;

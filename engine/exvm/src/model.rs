@@ -3,10 +3,12 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
+use std::thread;
 
 use exvm_diagnostics::io_error;
 use exvm_model::{ReadError, ReadOptions};
 
+use crate::buffer::Buffer;
 use crate::{Error, Options, threads};
 
 /// The contents of one Part 21 file. It knows no schema, never changes, and is cheap to clone.
@@ -42,13 +44,16 @@ impl Model {
         let started = (&file).take(ROOM_FOR_A_HEADER).read_to_end(&mut start);
         started.map_err(io_error(path))?;
         let name = path.display().to_string();
-        let read = || Self::read(start.chain(file), size, &name, options);
-        threads::run(options, || rayon::join(read, || meanwhile(&start)).0)
+        thread::scope(|scope| {
+            // It only gets ahead with work that is asked for later, so it need not start.
+            let _ = thread::Builder::new().spawn_scoped(scope, || meanwhile(&start));
+            Self::read(start.chain(file), size, &name, options)
+        })
     }
 
     /// Reads the bytes of a file.
     pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        Self::parse(bytes.into(), "<memory>", &Options::default())
+        Self::parse(Buffer::Heap(bytes.into()), "<memory>", &Options::default())
     }
 
     /// Reads a stream to its end. Reports call the model `name`.
@@ -69,20 +74,14 @@ impl Model {
                 limit,
             }));
         }
-        let mut bytes = Vec::new();
-        bytes
-            .try_reserve_exact(expected as usize)
-            .map_err(|error| io_error(name)(error.into()))?;
-        reader
-            .take(limit.saturating_add(1))
-            .read_to_end(&mut bytes)
+        let bytes = Buffer::fill(reader.take(limit.saturating_add(1)), expected as usize)
             .map_err(io_error(name))?;
         Self::parse(bytes, name, options)
     }
 
-    fn parse(bytes: Vec<u8>, name: &str, options: &Options) -> Result<Self, Error> {
+    fn parse(bytes: Buffer, name: &str, options: &Options) -> Result<Self, Error> {
         let inner = threads::run(options, || {
-            exvm_model::read(bytes, &ReadOptions::from(options)).map_err(Error::from)
+            exvm_model::read_buffer(bytes, &ReadOptions::from(options)).map_err(Error::from)
         })?;
         Ok(Self {
             inner: Arc::new(inner),

@@ -9,8 +9,9 @@ use rustc_hash::FxHashSet;
 
 use crate::cause::{Cause, Oddity};
 use crate::cell::{Cell, Keyword, ListId, NameId, TextId, tag};
-use crate::chunk::{Chunk, Names, Origin};
+use crate::chunk::{Chunk, Names, Record};
 use crate::cursor::Cursor;
+use crate::decoded::Decoded;
 use crate::encoding::Charset;
 use crate::header::{self, Header};
 use crate::ids::{IdIndex, Repeat};
@@ -18,6 +19,7 @@ use crate::input::Input;
 use crate::lines::Lines;
 use crate::model::{Arena, Model, PAGE, Part, Shape};
 use crate::options::ReadError;
+use crate::origins::Origins;
 use crate::problem::{Note, Oddities, Problem};
 use crate::structure::{Parsed, Place};
 use crate::{recovery, strings};
@@ -54,26 +56,29 @@ pub(crate) fn assemble(input: Input, lines: Lines, parsed: Parsed) -> Result<Mod
     let ((ids, repeats), (mut names, renumberings, arena_of_page)) =
         rayon::join(|| IdIndex::new(&chunks, count), || renumber(&chunks));
 
-    let mut records = vec![[0; 2]; count];
-    let mut rest = &mut records[..];
-    let outputs: Vec<_> = chunks
-        .iter()
-        .filter_map(|chunk| rest.split_off_mut(..chunk.records.len()))
-        .collect();
     let linker = Linker {
         bytes: &bytes,
         ids: &ids,
         value_names: &parsed.value_names,
         charset,
     };
-    (&mut chunks, &renumberings, outputs)
-        .into_par_iter()
-        .with_max_len(1)
-        .for_each(|(chunk, renumbering, records)| linker.link(chunk, renumbering, records));
-    for repeat in &repeats {
-        let [shape, _] = &mut records[repeat.index as usize];
-        *shape = names.shape(&names.shapes[*shape as usize].broken());
-    }
+    let locals = Vec::from_iter(
+        chunks
+            .iter_mut()
+            .map(|chunk| std::mem::take(&mut chunk.records)),
+    );
+    let ((records, extents), decoded) = rayon::join(
+        || {
+            let records = records(locals, &renumberings, &repeats, &mut names);
+            let extents = extents(&records, names.shapes.len());
+            (records, extents)
+        },
+        || {
+            let chunks = (&mut chunks, &renumberings).into_par_iter().with_max_len(1);
+            let decoded = chunks.map(|(chunk, renumbering)| linker.link(chunk, renumbering));
+            decoded.filter(|decoded| !decoded.is_empty()).collect()
+        },
+    );
 
     let mut oddities = Oddities::default();
     let mut arenas = Vec::new();
@@ -99,9 +104,10 @@ pub(crate) fn assemble(input: Input, lines: Lines, parsed: Parsed) -> Result<Mod
         bytes,
         lines,
         charset,
+        decoded,
         arenas,
         arena_of_page,
-        extents: extents(&records, names.shapes.len()),
+        extents,
         records,
         ids,
         param_counts: names.shapes.iter().map(param_count).collect(),
@@ -187,15 +193,9 @@ struct Linker<'a> {
 }
 
 impl Linker<'_> {
-    fn link(&self, chunk: &mut Chunk, renumbering: &Renumbering, records: &mut [[u32; 2]]) {
+    fn link(&self, chunk: &mut Chunk, renumbering: &Renumbering) -> Decoded {
         let base = renumbering.first_address;
-        for (record, local) in records.iter_mut().zip(std::mem::take(&mut chunk.records)) {
-            *record = [
-                renumbering.shapes[local.shape as usize],
-                base + local.params,
-            ];
-        }
-        chunk.names = Names::default();
+        let mut decoded = Decoded::default();
         let resolve = |cell: &mut Cell, id: u64| {
             if let Some(index) = self.ids.get(id) {
                 *cell = Cell::new(tag::REFERENCE, index.into());
@@ -218,9 +218,12 @@ impl Linker<'_> {
                 tag::STRING if TextId(payload).plain_length().is_none() => {
                     let open = TextId(payload).offset();
                     let odd = |oddity| chunk.oddities.note(oddity, open);
-                    if let Err(why) = strings::decode(self.bytes, open, self.charset, odd) {
-                        *cell = Cell::INVALID;
-                        bad_values.push(Note::new(open, Cause::BadString(why)));
+                    match strings::decode(self.bytes, open, self.charset, odd) {
+                        Ok(text) => decoded.keep(open, &text),
+                        Err(why) => {
+                            *cell = Cell::INVALID;
+                            bad_values.push(Note::new(open, Cause::BadString(why)));
+                        }
                     }
                 }
                 tag::EXTERNAL => {
@@ -236,15 +239,16 @@ impl Linker<'_> {
         }
         find_owners(self.bytes, &mut bad_values, &chunk.origins);
         chunk.notes.append(&mut bad_values);
+        decoded.finish();
+        decoded
     }
 }
 
 /// Names the instance, if any, in whose text each note lies.
-fn find_owners(bytes: &[u8], notes: &mut [Note], origins: &[Origin]) {
+fn find_owners(bytes: &[u8], notes: &mut [Note], origins: &Origins) {
     let mut text = 0..0;
     for note in notes {
-        let before = origins.partition_point(|origin| origin.at < note.at);
-        let Some(origin) = origins[..before].last() else {
+        let Some(origin) = origins.last_before(note.at) else {
             continue;
         };
         if text.start != origin.at {
@@ -261,13 +265,33 @@ fn uses_short_names(names: &Names) -> bool {
     names.shapes.len() >= 12 && parts.all(|part| names.name(part.keyword).len() <= 6)
 }
 
-fn extents(records: &[[u32; 2]], shape_count: usize) -> Vec<Vec<u32>> {
+fn records(
+    locals: Vec<Vec<Record>>,
+    renumberings: &[Renumbering],
+    repeats: &[Repeat],
+    names: &mut Names,
+) -> Vec<Record> {
+    let mut records = Vec::with_capacity(locals.iter().map(Vec::len).sum());
+    for (locals, renumbering) in locals.into_iter().zip(renumberings) {
+        records.extend(locals.into_iter().map(|local| Record {
+            shape: renumbering.shapes[local.shape as usize],
+            params: renumbering.first_address + local.params,
+        }));
+    }
+    for repeat in repeats {
+        let shape = &mut records[repeat.index as usize].shape;
+        *shape = names.shape(&names.shapes[*shape as usize].broken());
+    }
+    records
+}
+
+fn extents(records: &[Record], shape_count: usize) -> Vec<Vec<u32>> {
     let mut counts = vec![0; shape_count];
-    for &[shape, _] in records {
+    for &Record { shape, .. } in records {
         counts[shape as usize] += 1;
     }
     let mut extents: Vec<_> = counts.into_iter().map(Vec::with_capacity).collect();
-    for (index, &[shape, _]) in (0..).zip(records) {
+    for (index, &Record { shape, .. }) in (0..).zip(records) {
         extents[shape as usize].push(index);
     }
     extents

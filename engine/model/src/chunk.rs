@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::cell::{Cell, Keyword};
 use crate::model::{Part, Shape, ShapeState};
+use crate::origins::Origins;
 use crate::problem::{Note, Oddities};
 
 /// What evaluation reads of an instance.
@@ -14,18 +15,11 @@ pub(crate) struct Record {
     pub params: u32,
 }
 
-/// What only a report reads of an instance.
-#[derive(Clone, Copy)]
-pub(crate) struct Origin {
-    pub id: u64,
-    pub at: usize,
-}
-
 #[derive(Default)]
 pub(crate) struct Chunk {
     pub cells: Vec<Cell>,
     pub records: Vec<Record>,
-    pub origins: Vec<Origin>,
+    pub origins: Origins,
     pub names: Names,
     pub notes: Vec<Note>,
     pub oddities: Oddities,

@@ -18,6 +18,29 @@ pub(crate) fn is_word_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
 
+/// What a byte may begin.
+#[derive(Clone, Copy)]
+enum Start {
+    Token,
+    Blank,
+    Either,
+}
+
+/// A table, since a `match` on the byte becomes a jump that is hard to predict.
+const STARTS: [Start; 256] = {
+    let mut table = [Start::Token; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        table[byte] = match byte as u8 {
+            b' ' | b'\n' | b'\r' | b'\t' => Start::Blank,
+            b'/' | b'\\' | 0x0B | 0x0C | 0x80.. => Start::Either,
+            _ => Start::Token,
+        };
+        byte += 1;
+    }
+    table
+};
+
 pub(crate) struct Cursor<'a> {
     pub bytes: &'a [u8],
     pub at: usize,
@@ -25,6 +48,10 @@ pub(crate) struct Cursor<'a> {
     /// The last search for `*/`, from where it began to what it found or the end of the file.
     /// Recovery may meet many openings before one end, and must not search again for each.
     searched: Range<usize>,
+    /// No search for `*/` goes past this.
+    pub horizon: usize,
+    /// One ended there before the file did, so what has been read since is not to be trusted.
+    pub met_horizon: bool,
 }
 
 impl<'a> Cursor<'a> {
@@ -34,6 +61,8 @@ impl<'a> Cursor<'a> {
             at,
             oddities: Oddities::default(),
             searched: 0..0,
+            horizon: bytes.len(),
+            met_horizon: false,
         }
     }
 
@@ -52,10 +81,11 @@ impl<'a> Cursor<'a> {
     pub fn skip_trivia(&mut self) -> u8 {
         loop {
             let byte = self.peek();
-            match byte {
-                b' ' | b'\n' | b'\r' | b'\t' => self.at += 1,
-                b'/' | b'\\' | 0x0B | 0x0C | 0x80.. if self.skip_rare_trivia() => {}
-                _ => return byte,
+            match STARTS[usize::from(byte)] {
+                Start::Token => return byte,
+                Start::Blank => self.at += 1,
+                Start::Either if self.skip_rare_trivia() => {}
+                Start::Either => return byte,
             }
         }
     }
@@ -91,9 +121,10 @@ impl<'a> Cursor<'a> {
         let fresh = !self.searched.contains(&start);
         if fresh {
             let bytes = self.bytes;
-            let end = memchr::memchr_iter(b'*', &bytes[start..])
+            let end = memchr::memchr_iter(b'*', &bytes[start.min(self.horizon)..self.horizon])
                 .map(|star| start + star)
                 .find(|&star| Cursor::new(bytes, star + 1).next_unbroken() == Some(b'/'));
+            self.met_horizon |= end.is_none() && self.horizon < bytes.len();
             self.searched = start..end.unwrap_or(bytes.len());
         }
         self.at = self.searched.end;

@@ -28,12 +28,7 @@ pub(crate) struct Repeat {
 
 impl IdIndex {
     pub fn new(chunks: &[Chunk], count: usize) -> (IdIndex, Vec<Repeat>) {
-        let ids = || {
-            chunks
-                .iter()
-                .flat_map(|chunk| &chunk.origins)
-                .map(|origin| origin.id)
-        };
+        let ids = || chunks.iter().flat_map(|chunk| chunk.origins.ids());
         let (mut first, mut last, mut ascending) = (u64::MAX, 0, true);
         ids().for_each(|id| {
             ascending &= id > last;

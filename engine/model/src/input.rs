@@ -2,6 +2,7 @@
 
 use std::io::{self, Read};
 
+use bytes::Bytes;
 use encoding_rs::Encoding;
 use exvm_diagnostics::Setting;
 use memchr::memmem;
@@ -14,7 +15,7 @@ use crate::options::{ReadError, ReadOptions};
 use crate::problem::Note;
 
 pub(crate) struct Input {
-    pub bytes: Vec<u8>,
+    pub bytes: Bytes,
     /// Just past any byte order mark.
     pub start: usize,
     /// The encoding of strings, where it need not be detected.
@@ -28,7 +29,7 @@ const MAX_ARCHIVE_LAYERS: usize = 3;
 /// Models unpack to about five or ten times their packed size.
 const PLAUSIBLE_RATIO: u64 = 32;
 
-pub(crate) fn prepare(mut bytes: Vec<u8>, options: &ReadOptions) -> Result<Input, ReadError> {
+pub(crate) fn prepare(mut bytes: Bytes, options: &ReadOptions) -> Result<Input, ReadError> {
     let mut chosen = encoding::from_label(options.encoding.as_deref())?;
     if bytes.len() as u64 > options.max_file_bytes {
         return Err(ReadError::FileTooLarge {
@@ -38,9 +39,9 @@ pub(crate) fn prepare(mut bytes: Vec<u8>, options: &ReadOptions) -> Result<Input
     }
     for _ in 0..MAX_ARCHIVE_LAYERS {
         if bytes.starts_with(GZIP) {
-            bytes = gunzip(&bytes, options.max_unpacked_bytes)?;
+            bytes = gunzip(&bytes, options.max_unpacked_bytes)?.into();
         } else if is_zip(&bytes) {
-            bytes = unzip(&bytes, options.max_unpacked_bytes)?;
+            bytes = unzip(&bytes, options.max_unpacked_bytes)?.into();
         }
     }
 
@@ -48,7 +49,7 @@ pub(crate) fn prepare(mut bytes: Vec<u8>, options: &ReadOptions) -> Result<Input
     let mut start = 0;
     if let Some((name, text)) = encoding::decode_wide(&bytes) {
         notes.push(Note::new(0, Cause::WideEncoding(name)));
-        bytes = text.into_bytes();
+        bytes = text.into();
         chosen = Some(encoding_rs::UTF_8);
     } else if bytes.starts_with(encoding::UTF8_BOM) {
         notes.push(Note::new(0, Cause::ByteOrderMark));

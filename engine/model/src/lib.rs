@@ -19,6 +19,7 @@ mod cause;
 mod cell;
 mod chunk;
 mod cursor;
+mod decoded;
 mod encoding;
 mod header;
 mod ids;
@@ -27,12 +28,16 @@ mod lines;
 mod model;
 mod numbers;
 mod options;
+mod origins;
 mod parser;
 mod problem;
 mod recovery;
+mod scan;
 mod strings;
 mod structure;
 mod users;
+
+use bytes::Bytes;
 
 pub use cause::{BadString, Cause, HeaderMismatch, Oddity, Unexpected};
 pub use cell::{Cell, Keyword, ListId, NameId, Param, TextId};
@@ -48,8 +53,16 @@ pub use users::Use;
 ///
 /// Faults in the file are not errors here: they are in [`Model::problems`], and the rest is read.
 pub fn read(bytes: Vec<u8>, options: &ReadOptions) -> Result<Model, ReadError> {
+    read_buffer(bytes, options)
+}
+
+/// [`read`] for bytes that lie in any kind of buffer, which the model keeps.
+pub fn read_buffer(
+    buffer: impl AsRef<[u8]> + Send + 'static,
+    options: &ReadOptions,
+) -> Result<Model, ReadError> {
     let chunk_bytes = |length: usize| (length / 1024).max(256 << 10);
-    read_with(bytes, options, chunk_bytes)
+    read_with(Bytes::from_owner(buffer), options, chunk_bytes)
 }
 
 /// [`read`] with a chosen size for the pieces that are parsed in parallel, for tests and fuzzing.
@@ -59,11 +72,11 @@ pub fn read_in_chunks(
     options: &ReadOptions,
     chunk_bytes: usize,
 ) -> Result<Model, ReadError> {
-    read_with(bytes, options, |_| chunk_bytes.max(1))
+    read_with(bytes.into(), options, |_| chunk_bytes.max(1))
 }
 
 fn read_with(
-    bytes: Vec<u8>,
+    bytes: Bytes,
     options: &ReadOptions,
     chunk_bytes: impl Fn(usize) -> usize,
 ) -> Result<Model, ReadError> {

@@ -5,13 +5,17 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use bytes::Bytes;
+
 use crate::cell::{Cell, Keyword, ListId, NameId, Param, TextId, tag};
-use crate::chunk::{Origin, Record};
+use crate::chunk::Record;
 use crate::cursor::{Cursor, is_word_byte};
+use crate::decoded::Decoded;
 use crate::encoding::Charset;
 use crate::header::{Header, SchemaName};
 use crate::ids::IdIndex;
 use crate::lines::Lines;
+use crate::origins::{Origin, Origins};
 use crate::problem::Problem;
 use crate::users::{Use, Users};
 use crate::{recovery, strings};
@@ -73,20 +77,20 @@ pub(crate) struct Arena {
     pub first_address: u32,
     pub first_instance: u32,
     pub cells: Vec<Cell>,
-    pub origins: Vec<Origin>,
+    pub origins: Origins,
 }
 
 /// The instances of a file, numbered densely from 0 in file order.
 ///
 /// A method panics if given an index, id or cell that is not of this model.
 pub struct Model {
-    pub(crate) bytes: Vec<u8>,
+    pub(crate) bytes: Bytes,
     pub(crate) lines: Lines,
     pub(crate) charset: Charset,
+    pub(crate) decoded: Vec<Decoded>,
     pub(crate) arenas: Vec<Arena>,
     pub(crate) arena_of_page: Vec<u32>,
-    /// Each is a [`Record`]; as an array it can be allocated without being written.
-    pub(crate) records: Vec<[u32; 2]>,
+    pub(crate) records: Vec<Record>,
     pub(crate) ids: IdIndex,
     pub(crate) keywords: Vec<Box<str>>,
     pub(crate) shapes: Vec<Shape>,
@@ -214,6 +218,7 @@ impl Model {
     #[inline]
     pub fn text(&self, text: TextId) -> Cow<'_, str> {
         match text.plain_length() {
+            Some(0) => Cow::Borrowed(""),
             Some(length) => {
                 let bytes = &self.bytes[text.offset() + 1..][..length];
                 Cow::Borrowed(str::from_utf8(bytes).unwrap_or_default())
@@ -224,6 +229,9 @@ impl Model {
 
     /// A literal that does not decode became [`Param::Invalid`] on reading, and has no [`TextId`].
     fn decode(&self, open: usize) -> Cow<'_, str> {
+        if let Some(text) = Decoded::find(&self.decoded, open) {
+            return Cow::Borrowed(text);
+        }
         if self.bytes[open] == b'"' {
             let bits = strings::decode_binary(&self.bytes, open).and_then(|(bits, _)| bits);
             return Cow::Owned(bits.unwrap_or_default());
@@ -301,8 +309,7 @@ impl Model {
 
     #[inline]
     fn record(&self, instance: u32) -> Record {
-        let [shape, params] = self.records[instance as usize];
-        Record { shape, params }
+        self.records[instance as usize]
     }
 
     #[inline]
@@ -311,7 +318,9 @@ impl Model {
             .arenas
             .partition_point(|a| a.first_instance <= instance)
             - 1];
-        arena.origins[(instance - arena.first_instance) as usize]
+        arena
+            .origins
+            .get((instance - arena.first_instance) as usize)
     }
 
     /// The cells from `address` to the end of its arena.

@@ -2,12 +2,13 @@
 
 use crate::cause::{Cause, Oddity};
 use crate::cell::{Cell, Keyword, PAYLOAD_MAX, TextId, tag};
-use crate::chunk::{Chunk, Origin, Record};
-use crate::cursor::{Cursor, is_word_byte};
+use crate::chunk::{Chunk, Record};
+use crate::cursor::{Cursor, is_line_break, is_word_byte};
 use crate::model::{Part, Shape, ShapeState};
 use crate::numbers::BadNumber;
+use crate::origins::Origin;
 use crate::problem::Note;
-use crate::strings;
+use crate::{scan, strings};
 
 /// Why the parser stopped, with its cursor at the place.
 #[derive(Clone, Copy)]
@@ -467,11 +468,7 @@ impl<'a> Parser<'a> {
     #[inline(always)]
     fn string(&mut self) -> Result<Cell, Fault> {
         let (bytes, open) = (self.cursor.bytes, self.cursor.at);
-        let is_plain = |&byte: &u8| matches!(byte, b' '..=b'~') && byte != b'\'' && byte != b'\\';
-        let length = bytes[open + 1..]
-            .iter()
-            .take_while(|byte| is_plain(byte))
-            .count();
+        let length = scan::plain_text(&bytes[open + 1..]);
         if let [b'\'', b',' | b')' | b' ', ..] = bytes[open + 1 + length..] {
             self.cursor.at = open + length + 2;
             return Ok(Cell::new(tag::STRING, TextId::plain(open, length).0));
@@ -488,9 +485,10 @@ impl<'a> Parser<'a> {
         if !content.is_ascii() {
             self.chunk.raw_strings.push(open);
         }
+        let is_control = |&byte: &u8| byte.is_ascii_control() & !is_line_break(byte);
         if content
             .iter()
-            .any(|byte| byte.is_ascii_control() && !b"\r\n".contains(byte))
+            .fold(false, |any, byte| any | is_control(byte))
         {
             self.cursor.oddities.note(Oddity::ControlInString, open);
         }
@@ -538,7 +536,8 @@ impl<'a> Parser<'a> {
     #[inline(always)]
     pub fn keyword(&mut self, expected: &'static str) -> Result<Keyword, Fault> {
         let rest = &self.cursor.bytes[self.cursor.at..];
-        let length = upper_case_prefix(rest);
+        let length = scan::word(rest);
+        // Only a well-formed name is ever found, so its letters need no test.
         if let Some(b'(' | b'.' | b' ') = rest.get(length)
             && let Some(keyword) = self.chunk.names.find_keyword(&rest[..length])
         {
@@ -567,22 +566,4 @@ impl<'a> Parser<'a> {
         }
         Some(self.chunk.names.keyword(&name))
     }
-}
-
-/// How many bytes at the start are upper-case letters, digits or underscores.
-#[inline(always)]
-fn upper_case_prefix(bytes: &[u8]) -> usize {
-    const WANTED: [bool; 256] = {
-        let mut table = [false; 256];
-        let mut byte = 0;
-        while byte < 256 {
-            table[byte] = matches!(byte as u8, b'A'..=b'Z' | b'0'..=b'9' | b'_');
-            byte += 1;
-        }
-        table
-    };
-    bytes
-        .iter()
-        .take_while(|&&byte| WANTED[usize::from(byte)])
-        .count()
 }

@@ -112,18 +112,20 @@ fn guess(bytes: &[u8], max_nesting: usize, chunk_bytes: usize) -> Vec<Guess> {
         parser.chunk.cells.reserve(length / 6);
         parser.chunk.records.reserve(length / 32);
         parser.chunk.origins.reserve(length / 32);
+        // If each piece searched the rest of the file for the end of a comment, that would be quadratic.
+        parser.cursor.horizon = bytes.len().min(limit + chunk_bytes);
         let stop = parser.instances(limit);
-        Guess {
+        (!parser.cursor.met_horizon).then(|| Guess {
             start,
             end: parser.cursor.at,
             stop,
             chunk: parser.take_chunk(),
-        }
+        })
     };
     starts
         .par_windows(2)
         .with_max_len(1)
-        .map(parse_piece)
+        .filter_map(parse_piece)
         .collect()
 }
 

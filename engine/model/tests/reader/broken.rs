@@ -159,3 +159,13 @@ fn a_missing_section_keyword_is_one_error() {
         assert_eq!(model.schema_names()[0].name, "shop");
     }
 }
+
+#[test]
+fn a_comment_may_end_many_pieces_later_or_never() {
+    let data = String::from_iter((1..=50).map(|id| format!("#{id}=A(/* $);\n")));
+    for (end, instances, problems) in [("", 50, 50), ("*/ 1);", 1, 1)] {
+        let bytes = file(data.clone() + end);
+        let model = exvm_model::read_in_chunks(bytes, &Default::default(), 20).unwrap();
+        assert_eq!((model.len(), model.problems().len()), (instances, problems));
+    }
+}
