@@ -47,7 +47,10 @@ fn schema_stages(criterion: &mut Criterion, path: &Path, schema: &Source) {
         bench.iter(|| exvm_syntax::tokens(&schema.text).count())
     });
     group.bench_function("parse", |bench| {
-        bench.iter(|| exvm_syntax::parse_file(&schema.text, exvm_syntax::DEFAULT_MAX_NESTING));
+        bench.iter(|| {
+            let arena = exvm_syntax::Arena::default();
+            exvm_syntax::parse_file(&arena, &schema.text, exvm_syntax::DEFAULT_MAX_NESTING).errors
+        });
     });
     group.bench_function("parse and link", |bench| bench.iter(|| link(path, schema)));
     group.bench_function("compile", |bench| {

@@ -19,7 +19,7 @@ pub use diagnostic::{Diagnostic, Missing, Severity};
 pub use error::{Error, io_error};
 pub use located::{Located, locate, render};
 pub use setting::Setting;
-pub use source::{BUILT_IN_PREFIX, Source, SourceId};
+pub use source::{BUILT_IN_PREFIX, Source, SourceId, SourceText};
 pub use span::Span;
 pub use terminal::printable;
 pub use words::{counted, did_you_mean, excerpt, indefinite, nearest};

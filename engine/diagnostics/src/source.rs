@@ -1,3 +1,4 @@
+use std::ops::Deref;
 use std::sync::Arc;
 
 /// Starts the name of each source that ships with exvm.
@@ -22,7 +23,26 @@ impl SourceId {
 pub struct Source {
     /// What messages call it.
     pub name: Arc<str>,
-    pub text: Arc<str>,
+    pub text: SourceText,
+}
+
+/// Shared text. Unlike an `Arc<str>`, it takes over a `String` without copying it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SourceText(Arc<String>);
+
+impl<T: Into<String>> From<T> for SourceText {
+    fn from(text: T) -> Self {
+        Self(Arc::new(text.into()))
+    }
+}
+
+impl Deref for SourceText {
+    type Target = str;
+
+    #[inline]
+    fn deref(&self) -> &str {
+        &self.0
+    }
 }
 
 impl Source {
@@ -37,6 +57,6 @@ impl Source {
             .as_bytes()
             .get(..offset as usize)
             .unwrap_or_default();
-        before.iter().filter(|&&byte| byte == b'\n').count() as u32 + 1
+        memchr::memchr_iter(b'\n', before).count() as u32 + 1
     }
 }

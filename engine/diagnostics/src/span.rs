@@ -7,6 +7,7 @@ pub struct Span {
 
 impl Span {
     /// Offsets fit because longer texts are refused before they are read.
+    #[inline]
     pub fn between(start: usize, end: usize) -> Span {
         Span {
             start: start as u32,
@@ -15,6 +16,7 @@ impl Span {
     }
 
     /// From the start of this span to the end of `last`.
+    #[inline]
     pub fn through(self, last: Span) -> Span {
         Span {
             start: self.start,
@@ -23,6 +25,7 @@ impl Span {
     }
 
     /// The part of `source` that the span covers; empty if it lies outside.
+    #[inline]
     pub fn of(self, source: &str) -> &str {
         source
             .get(self.start as usize..self.end as usize)

@@ -59,10 +59,10 @@ impl Schema {
 impl SchemaSet {
     /// Reads a file, picks its schema and checks it.
     pub fn check_path(&self, path: impl AsRef<Path>, options: &Options) -> Result<Report, Error> {
-        let path = path.as_ref();
-        timed(options, || {
-            let model = self.read(path, options)?;
-            self.for_model(&model)?.check_with(&model, options)
-        })
+        let started = Instant::now();
+        let model = self.read(path, options)?;
+        let mut report = self.for_model(&model)?.check_with(&model, options)?;
+        report.elapsed = started.elapsed();
+        Ok(report)
     }
 }

@@ -1,8 +1,9 @@
 use std::ffi::OsString;
 use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use exvm_diagnostics::Source;
-use exvm_library::{Disk, Given, LoadedSchema, Offer, Selector};
+use exvm_library::{Disk, Given, Offer, Selector};
 
 use crate::{Error, Library, Model, Options, Schema, threads};
 
@@ -10,14 +11,14 @@ use crate::{Error, Library, Model, Options, Schema, threads};
 /// to see a file that has changed since, make a new set.
 #[derive(Debug)]
 pub struct SchemaSet {
-    pub(crate) selector: Selector,
+    pub(crate) selector: Mutex<Selector>,
     pub(crate) options: Options,
 }
 
 impl Default for SchemaSet {
     fn default() -> Self {
         Self {
-            selector: Selector::new(Offer::default(), &Disk),
+            selector: Selector::new(Offer::default(), &Disk).into(),
             options: Options::default(),
         }
     }
@@ -80,42 +81,53 @@ impl SchemaSet {
     }
 
     fn change(self, change: impl FnOnce(&mut Offer)) -> Self {
-        let mut offer = self.selector.into_offer();
+        let selector = self.selector.into_inner();
+        let mut offer = selector
+            .unwrap_or_else(PoisonError::into_inner)
+            .into_offer();
         change(&mut offer);
         Self {
-            selector: Selector::new(offer, &Disk),
+            selector: Selector::new(offer, &Disk).into(),
             options: self.options,
         }
     }
 
     /// The schema that governs when there is no model: the first one given, or the built-in ones.
     pub fn load(&self) -> Result<Schema, Error> {
-        self.select(Selector::load)
+        let loaded = self.select(Selector::load)?;
+        Ok(Schema { loaded })
     }
 
     /// The schema that governs `model`.
     pub fn for_model(&self, model: &Model) -> Result<Schema, Error> {
-        self.select(|selector| selector.for_model(&model.inner))
+        let loaded = self.select(|selector| selector.for_model(&model.inner))?;
+        Ok(Schema { loaded })
     }
 
     /// Reads a file, and meanwhile loads the schema that [`for_model`](Self::for_model) will give for it.
     pub fn read(&self, path: impl AsRef<Path>, options: &Options) -> Result<Model, Error> {
         Model::from_path_beside(path.as_ref(), options, |start| {
             let header = || exvm_model::read(start.to_vec(), &options.into()).ok();
-            let _ = threads::run(&self.options, || {
-                self.selector.preload(header);
+            let _ = self.select(|selector| {
+                selector.preload(header);
                 Ok(())
             });
         })
     }
 
-    /// A thread that waits for the engine's threads takes on their other work, which may need the
-    /// selector's lock. So the lock is taken on one of those threads, where nothing waits.
-    fn select(
+    /// A pool's thread takes on other work while it waits for a link, and that work may need the
+    /// selector. So a thread of no pool holds the lock, and the engine's threads never call this.
+    fn select<T: Send>(
         &self,
-        work: impl FnOnce(&Selector) -> Result<LoadedSchema, Error> + Send,
-    ) -> Result<Schema, Error> {
-        let loaded = threads::run(&self.options, || work(&self.selector))?;
-        Ok(Schema { loaded })
+        work: impl FnOnce(&mut Selector) -> Result<T, Error> + Send,
+    ) -> Result<T, Error> {
+        threads::outside_pools(|| {
+            let selector = &mut *self.selector();
+            threads::run(&self.options, || work(selector))
+        })
+    }
+
+    pub(crate) fn selector(&self) -> MutexGuard<'_, Selector> {
+        self.selector.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -28,7 +28,7 @@ pub struct LoadedSchema {
 /// The faults that a schema has, by rule id, with the edition that each comes from.
 type Faults = HashMap<String, (String, KnownFault)>;
 
-/// What is worked out once for a loaded schema, and only if a check needs it.
+/// What is worked out once for a loaded schema, and only if it is needed.
 #[derive(Debug)]
 pub(crate) struct Background {
     pub catalogue: Arc<Catalogue>,
@@ -57,22 +57,7 @@ impl Default for Background {
 
 impl LoadedSchema {
     pub fn link(request: Request, finder: &mut dyn Finder) -> Result<Self, Error> {
-        let Linked {
-            dictionary,
-            errors,
-            trees,
-        } = exvm_schema::link(&request, finder);
-        // Freeing a large tree takes a tenth of the time to load it, and nothing waits for that.
-        if request.governing.text.len() > 1 << 18
-            && request.max_nesting <= exvm_syntax::DEFAULT_MAX_NESTING
-        {
-            // If no thread starts, the tree is freed here.
-            let _ = std::thread::Builder::new().spawn(move || {
-                // It would contend for the allocator with a small check, which is over by then.
-                std::thread::sleep(std::time::Duration::from_millis(100));
-                drop(trees)
-            });
-        }
+        let Linked { dictionary, errors } = exvm_schema::link(&request, finder);
         if !errors.is_empty() {
             return Err(express_error(&errors, &dictionary.sources, ""));
         }

@@ -93,7 +93,7 @@ pub enum VariableKind {
     Implicit,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Variable {
     pub name: Box<str>,
     pub kind: VariableKind,

@@ -61,11 +61,16 @@ tables! {
     RoutineId => routines: Routine, RuleId => rules: Rule, GlobalId => globals: Global
 }
 
-fn lower_case<R>(name: &str, then: impl FnOnce(&str) -> R) -> R {
-    if !name.bytes().any(|byte| byte.is_ascii_uppercase()) {
+pub(crate) fn lower_case<R>(name: &str, then: impl FnOnce(&str) -> R) -> R {
+    // With no early exit, the test takes many bytes at once.
+    if !name
+        .bytes()
+        .fold(false, |any, byte| any | byte.is_ascii_uppercase())
+    {
         return then(name);
     }
-    let lower: SmallVec<[u8; 96]> = name.bytes().map(|byte| byte.to_ascii_lowercase()).collect();
+    let mut lower = SmallVec::<[u8; 96]>::from_slice(name.as_bytes());
+    lower.make_ascii_lowercase();
     then(std::str::from_utf8(&lower).unwrap_or(name))
 }
 
@@ -85,13 +90,14 @@ impl Dictionary {
     /// The governing schema.
     pub const ROOT: SchemaId = SchemaId(0);
 
-    pub(crate) fn new() -> Self {
-        let mut names = StringInterner::new();
+    /// Makes room for about so many declarations, since a table that grows is copied or hashed again.
+    pub(crate) fn new(declarations: usize) -> Self {
+        let mut names = StringInterner::with_capacity(2 * declarations);
         names.get_or_intern("?");
         Self {
             sources: Vec::new(),
             schemas: Vec::new(),
-            entities: Vec::new(),
+            entities: Vec::with_capacity(declarations),
             defined: Vec::new(),
             // In the order of the constants of `TypeId`.
             types: vec![
@@ -105,15 +111,15 @@ impl Dictionary {
                 Type::String(None),
                 Type::Binary(None),
             ],
-            attributes: Vec::new(),
-            routines: Vec::new(),
-            rules: Vec::new(),
+            attributes: Vec::with_capacity(2 * declarations),
+            routines: Vec::with_capacity(2 * declarations),
+            rules: Vec::with_capacity(2 * declarations),
             globals: Vec::new(),
             subtype_constraints: Vec::new(),
             warnings: Vec::new(),
             names,
             remarks: Vec::new(),
-            governing_scope: Scope::default(),
+            governing_scope: Scope::with_capacity_and_hasher(declarations, FxBuildHasher),
             enumerations_of_item: FxHashMap::default(),
             attributes_named: FxHashMap::default(),
             selects_of_entity: Vec::new(),

@@ -1,7 +1,7 @@
 //! Finds and parses the files that a governing schema and its packs need.
 
-use exvm_diagnostics::{Diagnostic, Setting, Source, SourceId, Span};
-use exvm_syntax::ast;
+use exvm_diagnostics::{Diagnostic, Setting, Source, SourceId, SourceText, Span};
+use exvm_syntax::{Arena, ast};
 
 use crate::link::{Linker, Unit};
 use crate::vet::vet_packs;
@@ -11,7 +11,7 @@ use crate::{Dictionary, Purpose, SchemaId};
 ///
 /// An entity or type that the governing schema has too is that one; its WHERE rules are added,
 /// and replace those with the same label.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Pack {
     pub source: Source,
     /// It was written for whatever schema governs: it sees all of that schema without importing it,
@@ -31,7 +31,7 @@ impl<F: FnMut(&str, &Source) -> Option<Source>> Finder for F {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Request {
     pub governing: Source,
     /// Chooses among several schemas in that file. Failing these, one that no other imports governs.
@@ -59,13 +59,17 @@ pub struct Linked {
     pub dictionary: Dictionary,
     /// In the order of the sources. Warnings are in the dictionary.
     pub errors: Vec<Diagnostic>,
-    /// The syntax tree of each source.
-    pub trees: Vec<ast::File>,
 }
 
-/// Parses and links a schema with all that it imports.
+/// Small enough for the tokens of a piece to stay in the cache, and for their memory to be reused.
+const PIECE_BYTES: usize = 24 << 10;
+
+/// Parses and links a schema with all that it imports, on the current rayon pool.
 pub fn link(request: &Request, finder: &mut dyn Finder) -> Linked {
+    let (arena, texts) = (Arena::default(), typed_arena::Arena::new());
     let mut loader = Loader {
+        arena: &arena,
+        texts: &texts,
         max_nesting: request.max_nesting,
         sources: Vec::new(),
         files: Vec::new(),
@@ -118,18 +122,19 @@ pub fn link(request: &Request, finder: &mut dyn Finder) -> Linked {
             imports: found.imports,
         }
     });
-    let mut dictionary = Dictionary::new();
+    let units = Vec::from_iter(units);
+    let declarations = units.iter().map(|unit| unit.body.declarations.len());
+    let mut dictionary = Dictionary::new(declarations.sum());
     dictionary.sources.clone_from(&sources);
     dictionary.remarks = files.iter().map(|file| file.remarks.clone()).collect();
     let (dictionary, mut errors) =
-        Linker::new(dictionary, units.collect(), errors, request.max_nesting).run();
+        Linker::new(dictionary, units, errors, request.max_nesting).run();
     if errors.is_empty() {
         errors = vet_packs(&dictionary);
     }
     Linked {
         dictionary,
         errors: sole_errors.unwrap_or(errors),
-        trees: files,
     }
 }
 
@@ -141,21 +146,26 @@ struct Found {
     imports: Vec<Option<SchemaId>>,
 }
 
-struct Loader {
+struct Loader<'a> {
+    arena: &'a Arena,
+    /// Keeps the texts that the trees borrow from.
+    texts: &'a typed_arena::Arena<SourceText>,
     max_nesting: usize,
     sources: Vec<Source>,
-    files: Vec<ast::File>,
+    files: Vec<ast::File<'a>>,
     found: Vec<Found>,
     errors: Vec<Diagnostic>,
 }
 
-impl Loader {
+impl Loader<'_> {
     fn parse(&mut self, source: &Source) -> SourceId {
         if let Some(known) = self.sources.iter().position(|known| known == source) {
             return SourceId::at(known);
         }
         let id = SourceId::at(self.sources.len());
-        let parsed = exvm_syntax::parse_file(&source.text, self.max_nesting);
+        let text = self.texts.alloc(source.text.clone());
+        let parsed =
+            exvm_syntax::parse_file_in_pieces(self.arena, text, self.max_nesting, PIECE_BYTES);
         self.errors
             .extend(parsed.errors.into_iter().map(|error| error.in_source(id)));
         self.sources.push(source.clone());

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use exvm_syntax::{DEFAULT_MAX_NESTING, parse_file, schema_names, tokens};
+use exvm_syntax::{Arena, DEFAULT_MAX_NESTING, parse_file, schema_names, tokens};
 
 fn best_time<T>(work: impl Fn() -> T) -> Duration {
     let once = |_| {
@@ -16,7 +16,7 @@ fn best_time<T>(work: impl Fn() -> T) -> Duration {
 fn main() -> std::io::Result<()> {
     for path in std::env::args().skip(1) {
         let text = String::from_utf8_lossy(&std::fs::read(&path)?).into_owned();
-        for error in parse_file(&text, DEFAULT_MAX_NESTING).errors {
+        for error in parse_file(&Arena::default(), &text, DEFAULT_MAX_NESTING).errors {
             let line = text[..error.span.start as usize].matches('\n').count() + 1;
             println!(
                 "{path}:{line}: error: {} {}",
@@ -28,7 +28,7 @@ fn main() -> std::io::Result<()> {
             "{path}: names {:.1?}, tokens {:.1?}, parse {:.1?}",
             best_time(|| schema_names(&text)),
             best_time(|| tokens(&text).count()),
-            best_time(|| parse_file(&text, DEFAULT_MAX_NESTING)),
+            best_time(|| parse_file(&Arena::default(), &text, DEFAULT_MAX_NESTING).errors),
         );
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! The syntax tree. It owns no names: a name is the span where it is written.
+//! The syntax tree. Its nodes lie in an [`Arena`](crate::Arena), and a name is the span where it is written.
 
 use crate::Span;
 
@@ -6,10 +6,10 @@ pub type Name = Span;
 
 /// Everything in one source text.
 #[derive(Debug, Default)]
-pub struct File {
-    pub schemas: Vec<Schema>,
+pub struct File<'a> {
+    pub schemas: Vec<Schema<'a>>,
     /// Interfaces and declarations outside any SCHEMA, as in a script or a rule pack.
-    pub loose: Body,
+    pub loose: Body<'a>,
     pub remarks: Vec<TaggedRemark>,
 }
 
@@ -21,18 +21,18 @@ pub struct TaggedRemark {
     pub text: Span,
 }
 
-#[derive(Debug)]
-pub struct Schema {
+#[derive(Debug, Default)]
+pub struct Schema<'a> {
     pub name: Name,
     pub version: Option<String>,
-    pub body: Body,
+    pub body: Body<'a>,
     pub span: Span,
 }
 
 #[derive(Debug, Default)]
-pub struct Body {
+pub struct Body<'a> {
     pub interfaces: Vec<Interface>,
-    pub declarations: Vec<Declaration>,
+    pub declarations: Vec<Declaration<'a>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,74 +56,74 @@ pub struct InterfaceItem {
     pub rename: Option<Name>,
 }
 
-#[derive(Debug)]
-pub enum Declaration {
+#[derive(Clone, Copy, Debug)]
+pub enum Declaration<'a> {
     /// One constant of a CONSTANT block.
-    Constant(Box<Constant>),
-    Type(Box<TypeDeclaration>),
-    Entity(Box<Entity>),
-    SubtypeConstraint(Box<SubtypeConstraint>),
-    Algorithm(Box<Algorithm>),
+    Constant(&'a Constant<'a>),
+    Type(&'a TypeDeclaration<'a>),
+    Entity(&'a Entity<'a>),
+    SubtypeConstraint(&'a SubtypeConstraint<'a>),
+    Algorithm(&'a Algorithm<'a>),
     /// A declaration with a syntax error. Its name is kept so that its users get no second error.
     Broken(Name),
 }
 
-#[derive(Debug)]
-pub struct Constant {
+#[derive(Clone, Copy, Debug)]
+pub struct Constant<'a> {
     pub name: Name,
-    pub ty: Type,
-    pub value: Expr,
+    pub ty: Type<'a>,
+    pub value: Expr<'a>,
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub struct TypeDeclaration {
+#[derive(Clone, Copy, Debug)]
+pub struct TypeDeclaration<'a> {
     pub name: Name,
-    pub underlying: Underlying,
-    pub rules: Vec<DomainRule>,
+    pub underlying: Underlying<'a>,
+    pub rules: &'a [DomainRule<'a>],
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub enum Underlying {
-    Type(Type),
-    Enumeration(Members),
-    Select(Members),
+#[derive(Clone, Copy, Debug)]
+pub enum Underlying<'a> {
+    Type(Type<'a>),
+    Enumeration(Members<'a>),
+    Select(Members<'a>),
 }
 
 /// The items of an enumeration or the members of a SELECT.
-#[derive(Debug, Default)]
-pub struct Members {
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Members<'a> {
     pub extensible: bool,
     pub generic_entity: bool,
     pub based_on: Option<Name>,
-    pub names: Vec<Name>,
+    pub names: &'a [Name],
 }
 
-#[derive(Debug)]
-pub struct Type {
-    pub kind: TypeKind,
+#[derive(Clone, Copy, Debug)]
+pub struct Type<'a> {
+    pub kind: TypeKind<'a>,
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub enum TypeKind {
+#[derive(Clone, Copy, Debug)]
+pub enum TypeKind<'a> {
     Integer,
-    Real { precision: Option<Box<Expr>> },
+    Real { precision: Option<&'a Expr<'a>> },
     Number,
     Boolean,
     Logical,
-    String(Option<Box<Width>>),
-    Binary(Option<Box<Width>>),
+    String(Option<&'a Width<'a>>),
+    Binary(Option<&'a Width<'a>>),
     Named(Name),
-    Aggregate(Box<AggregateType>),
+    Aggregate(&'a AggregateType<'a>),
     Generic { label: Option<Name> },
     GenericEntity { label: Option<Name> },
 }
 
-#[derive(Debug)]
-pub struct Width {
-    pub width: Expr,
+#[derive(Clone, Copy, Debug)]
+pub struct Width<'a> {
+    pub width: Expr<'a>,
     pub fixed: bool,
 }
 
@@ -137,35 +137,35 @@ pub enum AggregateKind {
     Any,
 }
 
-#[derive(Debug)]
-pub struct AggregateType {
+#[derive(Clone, Copy, Debug)]
+pub struct AggregateType<'a> {
     pub kind: AggregateKind,
-    pub bounds: Option<(Expr, Expr)>,
+    pub bounds: Option<(Expr<'a>, Expr<'a>)>,
     pub optional: bool,
     pub unique: bool,
-    pub element: Type,
+    pub element: Type<'a>,
 }
 
-#[derive(Debug)]
-pub struct Entity {
+#[derive(Clone, Copy, Debug)]
+pub struct Entity<'a> {
     pub name: Name,
     pub is_abstract: bool,
-    pub supertype_of: Option<SupertypeExpr>,
-    pub supertypes: Vec<Name>,
-    pub explicit: Vec<ExplicitAttributes>,
-    pub derived: Vec<DerivedAttribute>,
-    pub inverse: Vec<InverseAttribute>,
-    pub unique: Vec<UniqueRule>,
-    pub rules: Vec<DomainRule>,
+    pub supertype_of: Option<SupertypeExpr<'a>>,
+    pub supertypes: &'a [Name],
+    pub explicit: &'a [ExplicitAttributes<'a>],
+    pub derived: &'a [DerivedAttribute<'a>],
+    pub inverse: &'a [InverseAttribute<'a>],
+    pub unique: &'a [UniqueRule<'a>],
+    pub rules: &'a [DomainRule<'a>],
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub enum SupertypeExpr {
+#[derive(Clone, Copy, Debug)]
+pub enum SupertypeExpr<'a> {
     Entity(Name),
-    OneOf(Vec<SupertypeExpr>),
-    And(Vec<SupertypeExpr>),
-    AndOr(Vec<SupertypeExpr>),
+    OneOf(&'a [SupertypeExpr<'a>]),
+    And(&'a [SupertypeExpr<'a>]),
+    AndOr(&'a [SupertypeExpr<'a>]),
 }
 
 /// `name`, or `SELF\group.name` with perhaps `RENAMED rename`.
@@ -176,211 +176,211 @@ pub struct AttributeName {
     pub rename: Option<Name>,
 }
 
-#[derive(Debug)]
-pub struct ExplicitAttributes {
-    pub names: Vec<AttributeName>,
+#[derive(Clone, Copy, Debug)]
+pub struct ExplicitAttributes<'a> {
+    pub names: &'a [AttributeName],
     pub optional: bool,
-    pub ty: Type,
+    pub ty: Type<'a>,
 }
 
-#[derive(Debug)]
-pub struct DerivedAttribute {
+#[derive(Clone, Copy, Debug)]
+pub struct DerivedAttribute<'a> {
     pub name: AttributeName,
-    pub ty: Type,
-    pub value: Expr,
+    pub ty: Type<'a>,
+    pub value: Expr<'a>,
 }
 
-#[derive(Debug)]
-pub struct InverseAttribute {
+#[derive(Clone, Copy, Debug)]
+pub struct InverseAttribute<'a> {
     pub name: AttributeName,
     /// An entity's name, or a SET or BAG of one.
-    pub ty: Type,
+    pub ty: Type<'a>,
     /// The `e` of `FOR e.attribute`.
     pub for_entity: Option<Name>,
     pub for_attribute: Name,
 }
 
-#[derive(Debug)]
-pub struct UniqueRule {
+#[derive(Clone, Copy, Debug)]
+pub struct UniqueRule<'a> {
     pub label: Option<Name>,
-    pub attributes: Vec<AttributeName>,
+    pub attributes: &'a [AttributeName],
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub struct DomainRule {
+#[derive(Clone, Copy, Debug)]
+pub struct DomainRule<'a> {
     pub label: Option<Name>,
-    pub condition: Expr,
+    pub condition: Expr<'a>,
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub struct SubtypeConstraint {
+#[derive(Clone, Copy, Debug)]
+pub struct SubtypeConstraint<'a> {
     pub name: Name,
     pub entity: Name,
     pub is_abstract: bool,
-    pub total_over: Vec<Name>,
-    pub expression: Option<SupertypeExpr>,
+    pub total_over: &'a [Name],
+    pub expression: Option<SupertypeExpr<'a>>,
     pub span: Span,
 }
 
 /// A function, a procedure or a global rule.
-#[derive(Debug)]
-pub struct Algorithm {
+#[derive(Clone, Copy, Debug)]
+pub struct Algorithm<'a> {
     pub name: Name,
-    pub kind: AlgorithmKind,
-    pub parameters: Vec<Parameters>,
-    pub declarations: Vec<Declaration>,
-    pub locals: Vec<Locals>,
-    pub body: Vec<Stmt>,
+    pub kind: AlgorithmKind<'a>,
+    pub parameters: &'a [Parameters<'a>],
+    pub declarations: &'a [Declaration<'a>],
+    pub locals: &'a [Locals<'a>],
+    pub body: &'a [Stmt<'a>],
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub enum AlgorithmKind {
+#[derive(Clone, Copy, Debug)]
+pub enum AlgorithmKind<'a> {
     Function {
-        result: Type,
+        result: Type<'a>,
     },
     Procedure,
     Rule {
-        entities: Vec<Name>,
-        rules: Vec<DomainRule>,
+        entities: &'a [Name],
+        rules: &'a [DomainRule<'a>],
     },
 }
 
-#[derive(Debug)]
-pub struct Parameters {
-    pub names: Vec<Name>,
+#[derive(Clone, Copy, Debug)]
+pub struct Parameters<'a> {
+    pub names: &'a [Name],
     pub var: bool,
-    pub ty: Type,
+    pub ty: Type<'a>,
 }
 
-#[derive(Debug)]
-pub struct Locals {
-    pub names: Vec<Name>,
-    pub ty: Type,
-    pub initial: Option<Expr>,
+#[derive(Clone, Copy, Debug)]
+pub struct Locals<'a> {
+    pub names: &'a [Name],
+    pub ty: Type<'a>,
+    pub initial: Option<Expr<'a>>,
 }
 
-#[derive(Debug)]
-pub struct Stmt {
-    pub kind: StmtKind,
+#[derive(Clone, Copy, Debug)]
+pub struct Stmt<'a> {
+    pub kind: StmtKind<'a>,
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub enum StmtKind {
+#[derive(Clone, Copy, Debug)]
+pub enum StmtKind<'a> {
     Alias {
         name: Name,
-        target: Box<Expr>,
-        body: Vec<Stmt>,
+        target: &'a Expr<'a>,
+        body: &'a [Stmt<'a>],
     },
     Assign {
-        target: Box<Expr>,
-        value: Box<Expr>,
+        target: &'a Expr<'a>,
+        value: &'a Expr<'a>,
     },
     Case {
-        selector: Box<Expr>,
-        actions: Vec<CaseAction>,
-        otherwise: Option<Box<Stmt>>,
+        selector: &'a Expr<'a>,
+        actions: &'a [CaseAction<'a>],
+        otherwise: Option<&'a Stmt<'a>>,
     },
     /// `BEGIN … END`; empty for a lone `;`.
-    Compound(Vec<Stmt>),
+    Compound(&'a [Stmt<'a>]),
     Escape,
     If {
-        condition: Box<Expr>,
-        then: Vec<Stmt>,
-        otherwise: Vec<Stmt>,
+        condition: &'a Expr<'a>,
+        then: &'a [Stmt<'a>],
+        otherwise: &'a [Stmt<'a>],
     },
     /// A call of a declared procedure, or of INSERT or REMOVE.
     Call {
         name: Name,
-        arguments: Vec<Expr>,
+        arguments: &'a [Expr<'a>],
     },
-    Repeat(Box<Repeat>),
-    Return(Option<Box<Expr>>),
+    Repeat(&'a Repeat<'a>),
+    Return(Option<&'a Expr<'a>>),
     Skip,
 }
 
-#[derive(Debug)]
-pub struct CaseAction {
-    pub labels: Vec<Expr>,
-    pub action: Stmt,
+#[derive(Clone, Copy, Debug)]
+pub struct CaseAction<'a> {
+    pub labels: &'a [Expr<'a>],
+    pub action: Stmt<'a>,
 }
 
-#[derive(Debug)]
-pub struct Repeat {
-    pub counter: Option<Counter>,
-    pub while_condition: Option<Expr>,
-    pub until_condition: Option<Expr>,
-    pub body: Vec<Stmt>,
+#[derive(Clone, Copy, Debug)]
+pub struct Repeat<'a> {
+    pub counter: Option<Counter<'a>>,
+    pub while_condition: Option<Expr<'a>>,
+    pub until_condition: Option<Expr<'a>>,
+    pub body: &'a [Stmt<'a>],
 }
 
-#[derive(Debug)]
-pub struct Counter {
+#[derive(Clone, Copy, Debug)]
+pub struct Counter<'a> {
     pub name: Name,
-    pub from: Expr,
-    pub to: Expr,
-    pub by: Option<Expr>,
+    pub from: Expr<'a>,
+    pub to: Expr<'a>,
+    pub by: Option<Expr<'a>>,
 }
 
 /// Brackets leave no node: the span of a bracketed expression includes them.
-#[derive(Debug)]
-pub struct Expr {
-    pub kind: ExprKind,
+#[derive(Clone, Copy, Debug)]
+pub struct Expr<'a> {
+    pub kind: ExprKind<'a>,
     pub span: Span,
 }
 
-#[derive(Debug)]
-pub enum ExprKind {
+#[derive(Clone, Copy, Debug)]
+pub enum ExprKind<'a> {
     Indeterminate,
     Logical(Logical),
     Integer(i64),
     Real(f64),
     /// A simple or an encoded string, decoded.
-    String(Box<str>),
+    String(&'a str),
     /// The digits of `%0101`.
-    Binary(Box<str>),
+    Binary(&'a str),
     /// `#12`, which only queries and scripts may use.
     Instance(u64),
     SelfValue,
     /// Any identifier, PI and CONST_E included.
     Name(Name),
     /// A call of a function, built in or declared, or of an entity constructor.
-    Call(Name, Box<[Expr]>),
+    Call(Name, &'a [Expr<'a>]),
     /// Also `enumeration.item`.
-    Attribute(Box<Expr>, Name),
-    Group(Box<Expr>, Name),
-    Index(Box<Expr>, Box<Expr>),
+    Attribute(&'a Expr<'a>, Name),
+    Group(&'a Expr<'a>, Name),
+    Index(&'a Expr<'a>, &'a Expr<'a>),
     /// The value, the first index and the last.
-    Slice(Box<[Expr; 3]>),
-    Unary(UnaryOp, Box<Expr>),
-    Operation(BinaryOp, Box<Expr>, Box<Expr>),
-    Interval(Box<Interval>),
-    Aggregate(Box<[Element]>),
-    Query(Box<Query>),
+    Slice(&'a [Expr<'a>; 3]),
+    Unary(UnaryOp, &'a Expr<'a>),
+    Operation(BinaryOp, &'a Expr<'a>, &'a Expr<'a>),
+    Interval(&'a Interval<'a>),
+    Aggregate(&'a [Element<'a>]),
+    Query(&'a Query<'a>),
 }
 
-#[derive(Debug)]
-pub struct Interval {
-    pub low: Expr,
+#[derive(Clone, Copy, Debug)]
+pub struct Interval<'a> {
+    pub low: Expr<'a>,
     pub low_inclusive: bool,
-    pub item: Expr,
+    pub item: Expr<'a>,
     pub high_inclusive: bool,
-    pub high: Expr,
+    pub high: Expr<'a>,
 }
 
-#[derive(Debug)]
-pub struct Element {
-    pub value: Expr,
-    pub repetition: Option<Expr>,
+#[derive(Clone, Copy, Debug)]
+pub struct Element<'a> {
+    pub value: Expr<'a>,
+    pub repetition: Option<Expr<'a>>,
 }
 
-#[derive(Debug)]
-pub struct Query {
+#[derive(Clone, Copy, Debug)]
+pub struct Query<'a> {
     pub variable: Name,
-    pub source: Expr,
-    pub condition: Expr,
+    pub source: Expr<'a>,
+    pub condition: Expr<'a>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -69,12 +69,20 @@ impl Iterator for Scanner<'_> {
     }
 }
 
-/// The tokens of a text, and its tagged remarks.
-pub(crate) fn lex(text: &str) -> (Vec<Lexeme>, Vec<TaggedRemark>) {
-    let mut lexemes = Vec::with_capacity((text.len() / 5).min(1 << 20));
+#[derive(Default)]
+pub(crate) struct Lexed {
+    pub lexemes: Vec<Lexeme>,
+    pub remarks: Vec<TaggedRemark>,
+    /// This changes the meaning of that word all through the text.
+    pub declares_generic_entity: bool,
+}
+
+pub(crate) fn lex(scanner: Scanner) -> Lexed {
+    let text = scanner.0.source();
+    let mut lexemes = Vec::with_capacity((scanner.0.remainder().len() / 4).min(1 << 20));
     let mut remarks = Vec::new();
     let mut doubtful = Vec::new();
-    for lexeme @ Lexeme(token, span) in Scanner::new(text) {
+    for lexeme @ Lexeme(token, span) in scanner {
         match token {
             Token::Remark => remarks.extend(tagged(text, span)),
             Token::UnclosedRemark if prose::is_closing_prose(&lexemes, span.of(text)) => {}
@@ -86,8 +94,12 @@ pub(crate) fn lex(text: &str) -> (Vec<Lexeme>, Vec<TaggedRemark>) {
             }
         }
     }
-    soft_keywords::resolve(&mut lexemes, &doubtful);
-    (lexemes, remarks)
+    let declares_generic_entity = soft_keywords::resolve(&mut lexemes, &doubtful);
+    Lexed {
+        lexemes,
+        remarks,
+        declares_generic_entity,
+    }
 }
 
 fn tagged(text: &str, span: Span) -> Option<TaggedRemark> {

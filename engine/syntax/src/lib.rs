@@ -7,6 +7,7 @@ mod literal;
 mod nesting;
 mod nodes;
 mod parser;
+mod pieces;
 mod prose;
 mod soft_keywords;
 
@@ -21,37 +22,64 @@ pub use exvm_diagnostics::Span;
 pub use prose::is_express;
 pub use token::TokenClass;
 
+use bumpalo::Bump;
 use exvm_diagnostics::Diagnostic;
 use parser::Parser;
+use thread_local::ThreadLocal;
 use token::{Lexeme, Token};
 
 /// A nesting limit well above what published schemas need.
 pub const DEFAULT_MAX_NESTING: usize = 1000;
 
+/// Holds the nodes of trees, and frees them all at once.
+#[derive(Debug, Default)]
+pub struct Arena(ThreadLocal<Bump>);
+
 /// What could be read of a text, and its mistakes in order.
 #[derive(Debug)]
-pub struct Parsed {
-    pub file: ast::File,
+pub struct Parsed<'a> {
+    pub file: ast::File<'a>,
     pub errors: Vec<Diagnostic>,
 }
 
 /// Parses schemas, and declarations outside any schema. No tree is deeper than `max_nesting`.
-pub fn parse_file(text: &str, max_nesting: usize) -> Parsed {
-    Parser::new(text, max_nesting).file()
+pub fn parse_file<'a>(arena: &'a Arena, text: &'a str, max_nesting: usize) -> Parsed<'a> {
+    Parser::new(arena, text, max_nesting).file()
+}
+
+/// Gives what [`parse_file`] does, from pieces of about `piece_bytes` that are parsed on the current rayon pool.
+pub fn parse_file_in_pieces<'a>(
+    arena: &'a Arena,
+    text: &'a str,
+    max_nesting: usize,
+    piece_bytes: usize,
+) -> Parsed<'a> {
+    match pieces::parse(arena, text, max_nesting, piece_bytes) {
+        Some(file) => Parsed {
+            file,
+            errors: Vec::new(),
+        },
+        None => parse_file(arena, text, max_nesting),
+    }
 }
 
 /// Parses one expression, which a `;` may follow.
-pub fn parse_expression(text: &str, max_nesting: usize) -> Result<ast::Expr, Vec<Diagnostic>> {
-    let list = Parser::new(text, max_nesting).expressions(Token::StartExpression);
-    list.map(|mut only| only.remove(0))
+pub fn parse_expression<'a>(
+    arena: &'a Arena,
+    text: &'a str,
+    max_nesting: usize,
+) -> Result<ast::Expr<'a>, Vec<Diagnostic>> {
+    let list = Parser::new(arena, text, max_nesting).expressions(Token::StartExpression);
+    list.map(|only| only[0])
 }
 
 /// Parses one or more expressions with commas between them.
-pub fn parse_expression_list(
-    text: &str,
+pub fn parse_expression_list<'a>(
+    arena: &'a Arena,
+    text: &'a str,
     max_nesting: usize,
-) -> Result<Vec<ast::Expr>, Vec<Diagnostic>> {
-    Parser::new(text, max_nesting).expressions(Token::StartExpressionList)
+) -> Result<&'a [ast::Expr<'a>], Vec<Diagnostic>> {
+    Parser::new(arena, text, max_nesting).expressions(Token::StartExpressionList)
 }
 
 /// The names of the schemas in a text, found without parsing it.
@@ -69,7 +97,7 @@ pub fn schema_names(text: &str) -> Vec<Span> {
 
 /// The tokens of a text, without its remarks.
 pub fn tokens(text: &str) -> impl Iterator<Item = (TokenClass, Span)> {
-    let (lexemes, _) = lexer::lex(text);
+    let lexemes = lexer::lex(lexer::Scanner::new(text)).lexemes;
     lexemes
         .into_iter()
         .map(|Lexeme(token, span)| (token.class(), span))
@@ -79,7 +107,7 @@ pub fn tokens(text: &str) -> impl Iterator<Item = (TokenClass, Span)> {
 /// or ends in an operator.
 pub fn is_incomplete(text: &str) -> bool {
     use Token::*;
-    let (lexemes, _) = lexer::lex(text);
+    let lexemes = lexer::lex(lexer::Scanner::new(text)).lexemes;
     let (mut brackets, mut declarations, mut statements) = (0_isize, 0_isize, 0_isize);
     let mut wants_more = false;
     for (index, &Lexeme(token, _)) in lexemes.iter().enumerate() {

@@ -1,5 +1,6 @@
 //! The values of literals.
 
+use bumpalo::Bump;
 use exvm_diagnostics::Diagnostic;
 
 use crate::Span;
@@ -11,8 +12,8 @@ pub(crate) struct Literals<'text> {
     pub errors: Vec<Diagnostic>,
 }
 
-impl Literals<'_> {
-    pub fn number(&mut self, span: Span) -> ExprKind {
+impl<'text> Literals<'text> {
+    pub fn number(&mut self, span: Span) -> ExprKind<'text> {
         let digits = span.of(self.text);
         if digits.bytes().all(|byte| byte.is_ascii_digit()) {
             return digits.parse().map(ExprKind::Integer).unwrap_or_else(|_| {
@@ -32,39 +33,38 @@ impl Literals<'_> {
         }
     }
 
-    pub fn binary(&self, span: Span) -> ExprKind {
-        ExprKind::Binary(span.of(self.text)[1..].into())
+    pub fn binary(&self, span: Span) -> ExprKind<'text> {
+        ExprKind::Binary(&span.of(self.text)[1..])
     }
 
-    pub fn instance(&mut self, span: Span) -> ExprKind {
+    pub fn instance(&mut self, span: Span) -> ExprKind<'text> {
         let id = span.of(self.text)[1..].parse();
         id.map(ExprKind::Instance).unwrap_or_else(|_| {
             self.out_of_range(span, "instance id", format!("the largest is #{}", u64::MAX))
         })
     }
 
-    pub fn string(&mut self, span: Span) -> String {
+    pub fn string(&mut self, arena: &'text Bump, span: Span) -> &'text str {
         let quoted = span.of(self.text);
         let content = &quoted[1..quoted.len() - 1];
         if quoted.starts_with('"') {
-            return decode(content).unwrap_or_else(|| {
+            let decoded = decode(content).unwrap_or_else(|| {
                 self.errors.push(Diagnostic::error(span, "this is not a valid encoded string").with_help(
                     "double quotes hold eight hexadecimal digits for each character; plain text goes in single quotes",
                 ));
                 String::new()
             });
+            return arena.alloc_str(&decoded);
         }
         if memchr::memchr2(b'\'', b'\r', content.as_bytes()).is_none() {
-            return content.to_owned();
+            return content;
         }
         // The value must not depend on the file's line endings.
-        content
-            .replace("''", "'")
-            .replace("\r\n", "\n")
-            .replace('\r', "\n")
+        let lines = content.replace("\r\n", "\n").replace('\r', "\n");
+        arena.alloc_str(&lines.replace("''", "'"))
     }
 
-    fn out_of_range(&mut self, span: Span, what: &str, help: String) -> ExprKind {
+    fn out_of_range(&mut self, span: Span, what: &str, help: String) -> ExprKind<'text> {
         self.errors
             .push(Diagnostic::error(span, format!("this {what} is out of range")).with_help(help));
         ExprKind::Indeterminate

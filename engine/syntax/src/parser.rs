@@ -1,46 +1,55 @@
 //! Runs the grammar on one item after another, and finds the next item after an error.
 
+use bumpalo::Bump;
 use exvm_diagnostics::Diagnostic;
 use lalrpop_util::ParseError;
 
 use crate::ast::{Body, Declaration, Expr, File, Schema};
 use crate::diagnose::{Failure, nearest_keyword};
 use crate::grammar::StartParser;
-use crate::lexer::{MAX_TEXT_BYTES, lex};
+use crate::lexer::{Lexed, MAX_TEXT_BYTES, Scanner, lex};
 use crate::literal::Literals;
 use crate::nesting::Nesting;
 use crate::nodes::Item;
 use crate::token::{Lexeme, Token};
-use crate::{Parsed, Span};
+use crate::{Arena, Parsed, Span};
 
 /// Past this, the text is not EXPRESS and more errors help nobody.
 const MAX_ERRORS: usize = 100;
 
 pub(crate) struct Parser<'text> {
+    arena: &'text Bump,
     text: &'text str,
     lexemes: Vec<Lexeme>,
     position: usize,
     max_nesting: usize,
     literals: Literals<'text>,
-    file: File,
-    open_schema: Option<Schema>,
+    file: File<'text>,
+    open_schema: Option<Schema<'text>>,
     /// Set when text was skipped that may have held a SCHEMA or an END_SCHEMA.
     lost_track: bool,
 }
 
 impl<'text> Parser<'text> {
-    pub fn new(text: &'text str, max_nesting: usize) -> Self {
-        let mut errors = Vec::new();
-        let (lexemes, remarks) = if text.len() > MAX_TEXT_BYTES {
-            errors.push(Diagnostic::error(
-                Span::default(),
-                "the text is longer than the limit of 4 GiB",
-            ));
-            Default::default()
-        } else {
-            lex(text)
-        };
+    pub fn new(arena: &'text Arena, text: &'text str, max_nesting: usize) -> Self {
+        if text.len() <= MAX_TEXT_BYTES {
+            return Self::of(arena, text, lex(Scanner::new(text)), max_nesting);
+        }
+        let mut parser = Self::of(arena, text, Lexed::default(), max_nesting);
+        parser.report(Diagnostic::error(
+            Span::default(),
+            "the text is longer than the limit of 4 GiB",
+        ));
+        parser
+    }
+
+    pub fn of(arena: &'text Arena, text: &'text str, lexed: Lexed, max_nesting: usize) -> Self {
+        let Lexed {
+            lexemes, remarks, ..
+        } = lexed;
+        let errors = Vec::new();
         Parser {
+            arena: arena.0.get_or_default(),
             text,
             lexemes,
             position: 0,
@@ -55,14 +64,14 @@ impl<'text> Parser<'text> {
         }
     }
 
-    pub fn expressions(mut self, start: Token) -> Result<Vec<Expr>, Vec<Diagnostic>> {
+    pub fn expressions(mut self, start: Token) -> Result<&'text [Expr<'text>], Vec<Diagnostic>> {
         match self.run(start) {
             Some(Item::Expressions(list)) if self.literals.errors.is_empty() => Ok(list),
             _ => Err(self.literals.errors),
         }
     }
 
-    pub fn file(mut self) -> Parsed {
+    fn items(&mut self) {
         while let Some(Lexeme(token, span)) = self.peek() {
             match token {
                 Token::Semicolon => self.position += 1,
@@ -71,6 +80,20 @@ impl<'text> Parser<'text> {
                 _ => self.item(),
             }
         }
+    }
+
+    /// Reads part of a file, if it has no mistake, and each end at which it was cut lies inside a schema.
+    /// After a cut its first schema has no name: it continues the last one of the part before.
+    pub fn piece(mut self, is_first: bool, is_last: bool) -> Option<File<'text>> {
+        self.open_schema = (!is_first).then(Schema::default);
+        self.items();
+        let is_sound = self.literals.errors.is_empty() && self.open_schema.is_none() == is_last;
+        self.file.schemas.extend(self.open_schema);
+        is_sound.then_some(self.file)
+    }
+
+    pub fn file(mut self) -> Parsed<'text> {
+        self.items();
         if let Some(&Lexeme(_, span)) = self.lexemes.get(self.position) {
             self.report(Diagnostic::error(
                 span,
@@ -104,14 +127,14 @@ impl<'text> Parser<'text> {
         self.literals.errors.push(error);
     }
 
-    fn body(&mut self) -> &mut Body {
+    fn body(&mut self) -> &mut Body<'text> {
         self.open_schema
             .as_mut()
             .map_or(&mut self.file.loose, |schema| &mut schema.body)
     }
 
     /// Parses one item and moves past it, or reports an error and stops at the token at fault.
-    fn run(&mut self, start: Token) -> Option<Item> {
+    fn run(&mut self, start: Token) -> Option<Item<'text>> {
         let first = self.position;
         let ends_at_semicolon = matches!(start, Token::StartItem | Token::StartConstant);
         let mut nesting = Nesting::new(self.max_nesting);
@@ -125,7 +148,7 @@ impl<'text> Parser<'text> {
             Some(within_limit.map(|()| lexeme))
         });
         let input = std::iter::once(Ok(Lexeme(start, Span::default()))).chain(rest);
-        let result = StartParser::new().parse(&mut self.literals, input);
+        let result = StartParser::new().parse(self.arena, &mut self.literals, input);
         self.position = next;
         let expected = match result {
             Ok(item) => return Some(item),
@@ -265,7 +288,7 @@ impl<'text> Parser<'text> {
     fn close_schema(&mut self, end: usize) {
         self.lost_track = false;
         if let Some(mut schema) = self.open_schema.take() {
-            schema.span = schema.span.through(self.lexemes[end - 1].1);
+            schema.span = schema.span.through(self.lexemes[end.saturating_sub(1)].1);
             self.file.schemas.push(schema);
         }
     }

@@ -3,7 +3,8 @@
 use crate::token::{Lexeme, Token};
 
 /// Turns those of the `doubtful` lexemes that are used as names into identifiers.
-pub(crate) fn resolve(lexemes: &mut [Lexeme], doubtful: &[usize]) {
+/// Returns whether something is declared under the name GENERIC_ENTITY.
+pub(crate) fn resolve(lexemes: &mut [Lexeme], doubtful: &[usize]) -> bool {
     use Token::*;
     let generic_entity_is_declared = doubtful.iter().any(|&index| {
         matches!(
@@ -42,4 +43,5 @@ pub(crate) fn resolve(lexemes: &mut [Lexeme], doubtful: &[usize]) {
             lexemes[index].0 = Identifier;
         }
     }
+    generic_entity_is_declared
 }

@@ -26,6 +26,7 @@ pub(crate) struct Lexeme(pub Token, pub Span);
 macro_rules! tokens {
     (punctuation { $($sign:tt $mark:ident,)* } keywords { $($word:tt $keyword:ident,)* }) => {
         #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
+        #[repr(u32)]
         #[logos(skip r"[ \t\r\n\x0B\x0C]+")]
         pub(crate) enum Token {
             #[regex("[A-Za-z_][A-Za-z0-9_]*")]

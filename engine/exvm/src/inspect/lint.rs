@@ -33,15 +33,15 @@ impl SchemaSet {
     /// over the next schema or else over the built-in ones.
     pub fn lint(&self) -> Result<Lint, Error> {
         let lint = self.lint_governing()?;
-        let Some((pack, selector)) = self.selector.with_first_as_pack()? else {
+        let Some((pack, selector)) = self.selector().with_first_as_pack()? else {
             return Ok(lint);
         };
         let set = Self {
-            selector,
+            selector: selector.into(),
             options: self.options.clone(),
         };
         let is_bare = exvm_syntax::schema_names(&pack.text).is_empty();
-        if !is_bare && (lint.loads() || !set.selector.has_own_schema()) {
+        if !is_bare && (lint.loads() || !set.selector().has_own_schema()) {
             return Ok(lint);
         }
         let mut as_pack = set.lint_governing()?;

@@ -3,7 +3,7 @@
 use exvm_library::express_error;
 use exvm_query::{Export, import};
 use exvm_schema::{Item, QueryParameter, Static};
-use exvm_syntax::DEFAULT_MAX_NESTING;
+use exvm_syntax::{Arena, DEFAULT_MAX_NESTING};
 
 use super::{Answer, BoundModel};
 use crate::{Error, Value, threads};
@@ -50,7 +50,9 @@ impl BoundModel {
 
     fn columns_here(&self, answer: &Answer, text: &str) -> Result<Table, Error> {
         let dictionary = self.schema().dictionary();
-        if let Err(errors) = exvm_syntax::parse_expression_list(text, DEFAULT_MAX_NESTING) {
+        if let Err(errors) =
+            exvm_syntax::parse_expression_list(&Arena::default(), text, DEFAULT_MAX_NESTING)
+        {
             return Err(express_error(&errors, &[], text));
         }
         let ty = match answer.entity.as_ref().and_then(|e| dictionary.lookup(e)) {

@@ -24,7 +24,8 @@ fn read_folder(root: &Path, folder: &str) -> Vec<File> {
     let schemas = root.join("schemas");
     let read = |path: &Path| {
         let text = read_text(path);
-        let parsed = exvm_syntax::parse_file(&text, exvm_syntax::DEFAULT_MAX_NESTING);
+        let arena = exvm_syntax::Arena::default();
+        let parsed = exvm_syntax::parse_file(&arena, &text, exvm_syntax::DEFAULT_MAX_NESTING);
         assert!(parsed.errors.is_empty(), "{}", path.display());
         let name = |span: exvm_syntax::Span| span.of(&text).to_ascii_lowercase();
         let declared = parsed.file.schemas.iter();

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use exvm::Schema;
-use exvm_syntax::{DEFAULT_MAX_NESTING, Span, ast, parse_file};
+use exvm_syntax::{Arena, DEFAULT_MAX_NESTING, Span, ast, parse_file};
 
 use crate::support::{corpus, files, read, repository};
 
@@ -29,7 +29,8 @@ struct Entity {
 fn declared(path: &Path) -> Declared {
     let text = read(path);
     let name = |span: Span| text[span.start as usize..span.end as usize].to_lowercase();
-    let file = parse_file(&text, DEFAULT_MAX_NESTING).file;
+    let arena = Arena::default();
+    let file = parse_file(&arena, &text, DEFAULT_MAX_NESTING).file;
     let mut found = Declared::default();
     let tags = file.remarks.iter().map(|remark| name(remark.tag));
     found.remarks.extend(tags);
@@ -41,7 +42,7 @@ fn declared(path: &Path) -> Declared {
                 entity.supertypes = declared.supertypes.iter().copied().map(name).collect();
                 let labels = declared.rules.iter().filter_map(|rule| rule.label);
                 entity.labels = labels.map(name).collect();
-                for group in &declared.explicit {
+                for group in declared.explicit {
                     let own = group.names.iter().filter(|own| own.group.is_none());
                     let own = own.map(|own| name(own.name));
                     entity.attributes.extend(own.clone());

@@ -70,7 +70,7 @@ impl Walk<'_> {
                     }
                     _ => {}
                 }
-                self.rules(&ty.rules);
+                self.rules(ty.rules);
             }
             Declaration::Entity(entity) => self.entity(entity),
             Declaration::Algorithm(algorithm) => self.algorithm(algorithm),
@@ -84,16 +84,16 @@ impl Walk<'_> {
 
     fn entity(&mut self, entity: &Entity) {
         self.names(entity.supertypes.iter().copied());
-        for group in &entity.explicit {
+        for group in entity.explicit {
             self.names(group.names.iter().filter_map(|name| name.group));
             self.ty(&group.ty);
         }
-        for derived in &entity.derived {
+        for derived in entity.derived {
             self.names(derived.name.group);
             self.ty(&derived.ty);
             self.exprs([&derived.value]);
         }
-        for inverse in &entity.inverse {
+        for inverse in entity.inverse {
             self.names(inverse.name.group.into_iter().chain(inverse.for_entity));
             self.ty(&inverse.ty);
         }
@@ -101,10 +101,10 @@ impl Walk<'_> {
             entity
                 .unique
                 .iter()
-                .flat_map(|rule| &rule.attributes)
+                .flat_map(|rule| rule.attributes)
                 .filter_map(|name| name.group),
         );
-        self.rules(&entity.rules);
+        self.rules(entity.rules);
     }
 
     fn algorithm(&mut self, algorithm: &Algorithm) {
@@ -131,18 +131,18 @@ impl Walk<'_> {
             .declarations
             .iter()
             .for_each(|inner| self.declaration(inner));
-        for group in &algorithm.locals {
+        for group in algorithm.locals {
             self.ty(&group.ty);
             self.exprs(&group.initial);
         }
-        self.statements(&algorithm.body);
+        self.statements(algorithm.body);
         self.nested.truncate(outer);
     }
 
     fn ty(&mut self, ty: &Type) {
         match &ty.kind {
             TypeKind::Named(name) => self.names([*name]),
-            TypeKind::Real { precision } => self.exprs(precision.as_deref()),
+            TypeKind::Real { precision } => self.exprs(*precision),
             TypeKind::String(Some(width)) | TypeKind::Binary(Some(width)) => {
                 self.exprs([&width.width])
             }
@@ -154,32 +154,27 @@ impl Walk<'_> {
         }
     }
 
-    fn statements<'s>(&mut self, statements: impl IntoIterator<Item = &'s Stmt>) {
+    fn statements<'s>(&mut self, statements: impl IntoIterator<Item = &'s Stmt<'s>>) {
         statements
             .into_iter()
             .for_each(|statement| self.statement(statement));
     }
 
     fn statement(&mut self, statement: &Stmt) {
-        match &statement.kind {
+        match statement.kind {
             StmtKind::Alias { target, body, .. } => {
                 self.expr(target);
                 self.statements(body);
             }
-            StmtKind::Assign { target, value } => self.exprs([&**target, value]),
+            StmtKind::Assign { target, value } => self.exprs([target, value]),
             StmtKind::Case {
                 selector,
                 actions,
                 otherwise,
             } => {
                 self.expr(selector);
-                self.exprs(actions.iter().flat_map(|action| &action.labels));
-                self.statements(
-                    actions
-                        .iter()
-                        .map(|action| &action.action)
-                        .chain(otherwise.as_deref()),
-                );
+                self.exprs(actions.iter().flat_map(|action| action.labels));
+                self.statements(actions.iter().map(|action| &action.action).chain(otherwise));
             }
             StmtKind::Compound(body) => self.statements(body),
             StmtKind::If {
@@ -191,7 +186,7 @@ impl Walk<'_> {
                 self.statements(then.iter().chain(otherwise));
             }
             StmtKind::Call { name, arguments } => {
-                self.names([*name]);
+                self.names([name]);
                 self.exprs(arguments);
             }
             StmtKind::Repeat(repeat) => {
@@ -199,14 +194,14 @@ impl Walk<'_> {
                     self.exprs([&counter.from, &counter.to].into_iter().chain(&counter.by));
                 }
                 self.exprs(repeat.while_condition.iter().chain(&repeat.until_condition));
-                self.statements(&repeat.body);
+                self.statements(repeat.body);
             }
-            StmtKind::Return(value) => self.exprs(value.as_deref()),
+            StmtKind::Return(value) => self.exprs(value),
             StmtKind::Escape | StmtKind::Skip => {}
         }
     }
 
-    fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e Expr>) {
+    fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e Expr<'e>>) {
         exprs.into_iter().for_each(|expr| self.expr(expr));
     }
 
@@ -229,7 +224,7 @@ impl Walk<'_> {
             }
             ExprKind::Unary(_, operand) => self.expr(operand),
             ExprKind::Index(left, right) | ExprKind::Operation(_, left, right) => {
-                self.exprs([&**left, right])
+                self.exprs([*left, right])
             }
             ExprKind::Slice(operands) => self.exprs(operands.iter()),
             ExprKind::Interval(interval) => {

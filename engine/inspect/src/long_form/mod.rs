@@ -11,7 +11,7 @@ mod strings;
 
 use std::fmt::Write;
 
-use exvm_diagnostics::{Source, Span};
+use exvm_diagnostics::Span;
 use exvm_schema::{Dictionary, Item, Purpose, RoutineKind, SchemaId};
 use exvm_syntax::ast::{self, Declaration};
 use plan::Plan;
@@ -21,7 +21,7 @@ use rustc_hash::FxHashMap;
 #[derive(Clone, Copy)]
 struct Written<'a> {
     schema: SchemaId,
-    syntax: &'a Declaration,
+    syntax: &'a Declaration<'a>,
     name: Span,
     span: Span,
 }
@@ -29,8 +29,10 @@ struct Written<'a> {
 /// The governing schema as a long form. Packs are no part of it.
 pub fn long_form(dictionary: &Dictionary) -> String {
     // The texts have been linked, so they are within whatever nesting limit was in force.
-    let parse = |source: &Source| exvm_syntax::parse_file(&source.text, usize::MAX / 2).file;
-    let files: Vec<ast::File> = dictionary.sources.iter().map(parse).collect();
+    let arena = exvm_syntax::Arena::default();
+    let files: Vec<ast::File> = (dictionary.sources.iter())
+        .map(|source| exvm_syntax::parse_file(&arena, &source.text, usize::MAX / 2).file)
+        .collect();
     let mut declarations = FxHashMap::default();
     let mut constraints = Vec::new();
     for (index, schema) in dictionary

@@ -12,7 +12,7 @@ use super::strings::{Text, texts};
 
 pub struct Plan<'a> {
     pub dictionary: &'a Dictionary,
-    pub files: &'a [ast::File],
+    pub files: &'a [ast::File<'a>],
     pub declarations: FxHashMap<Item, Written<'a>>,
     /// What the long form declares, under the names that it gives them.
     pub names: IndexMap<Item, String>,
@@ -28,7 +28,7 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn new(
         dictionary: &'a Dictionary,
-        files: &'a [ast::File],
+        files: &'a [ast::File<'a>],
         declarations: FxHashMap<Item, Written<'a>>,
     ) -> Self {
         let mut bare_items = FxHashSet::default();

@@ -13,7 +13,7 @@ use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use exvm_check::Provenance;
 use exvm_diagnostics::{Error, Source, io_error};
@@ -22,6 +22,7 @@ use exvm_schema::Pack;
 
 use self::choice::{Choice, Chooser, Picker, is_path};
 use self::loading::Loaded;
+use crate::catalogue::Catalogue;
 use crate::files::{Files, names_in};
 use crate::{Library, LoadedSchema, built_in};
 
@@ -48,12 +49,12 @@ pub struct Offer {
 
 /// Picks the schema that governs each model, and loads each once.
 ///
-/// It links on the caller's thread, whose stack must be deep enough for the nesting limit.
+/// It links on the current rayon pool, whose stacks must be deep enough for the nesting limit.
 #[derive(Debug)]
 pub struct Selector {
     offer: Offer,
     files: &'static dyn Files,
-    state: Mutex<Option<State>>,
+    state: Option<State>,
 }
 
 #[derive(Debug)]
@@ -69,7 +70,7 @@ impl Selector {
         Self {
             offer,
             files,
-            state: Mutex::default(),
+            state: None,
         }
     }
 
@@ -78,11 +79,11 @@ impl Selector {
     }
 
     /// The schema that governs when there is no model: the first one given, or the built-in ones.
-    pub fn load(&self) -> Result<LoadedSchema, Error> {
+    pub fn load(&mut self) -> Result<LoadedSchema, Error> {
         self.governing(None)
     }
     /// The schema that governs `model`.
-    pub fn for_model(&self, model: &Model) -> Result<LoadedSchema, Error> {
+    pub fn for_model(&mut self, model: &Model) -> Result<LoadedSchema, Error> {
         let wanted = Wanted::by(model);
         match self.governing(Some(wanted.clone())) {
             Err(Error::NoSchema(why)) => {
@@ -93,7 +94,7 @@ impl Selector {
     }
 
     /// The built-in schemas, for a file whose FILE_SCHEMA names nothing known, if they know most of its instances.
-    fn by_entities(&self, model: &Model, wanted: &[Wanted]) -> Option<LoadedSchema> {
+    fn by_entities(&mut self, model: &Model, wanted: &[Wanted]) -> Option<LoadedSchema> {
         let mut schema = self.offer.schemas.is_empty().then(|| self.load().ok())??;
 
         let is_known = |wanted: &Wanted| schema.background.catalogue.knows(&wanted.name);
@@ -121,7 +122,7 @@ impl Selector {
 
     /// Loads the schema that a file will need, given a way to read its header. Any error comes again
     /// when the schema is asked for.
-    pub fn preload(&self, header: impl FnOnce() -> Option<Model>) {
+    pub fn preload(&mut self, header: impl FnOnce() -> Option<Model>) {
         let is_fixed = self.first().is_some_and(|first| match first {
             // A name may stand for several editions.
             Given::Spec(spec) => {
@@ -207,18 +208,21 @@ impl Selector {
         })
     }
 
-    fn governing(&self, wanted: Option<Vec<Wanted>>) -> Result<LoadedSchema, Error> {
-        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        let state = match &mut *state {
+    fn governing(&mut self, wanted: Option<Vec<Wanted>>) -> Result<LoadedSchema, Error> {
+        let mut state = match self.state.take() {
             Some(state) => state,
-            none => none.insert(self.start()?),
+            // The catalogue is parsed while the files are read.
+            None => rayon::join(|| self.start(), Catalogue::built_in).0?,
         };
-        if let Some(schema) = state.answers.get(&wanted) {
-            return Ok(schema.clone());
+        let answer = match state.answers.get(&wanted) {
+            Some(schema) => Ok(schema.clone()),
+            None => self.choose_and_load(&mut state, wanted.as_deref()),
+        };
+        if let Ok(schema) = &answer {
+            state.answers.insert(wanted, schema.clone());
         }
-        let schema = self.choose_and_load(state, wanted.as_deref())?;
-        state.answers.insert(wanted, schema.clone());
-        Ok(schema)
+        self.state = Some(state);
+        answer
     }
 
     fn choose_and_load(
@@ -312,7 +316,7 @@ fn pack(chooser: &mut Chooser, given: &Given) -> Result<Pack, Error> {
 }
 
 /// A copy of an error, for each further model that meets it.
-fn again(error: &Error) -> Error {
+pub(crate) fn again(error: &Error) -> Error {
     match error {
         Error::Express(mistakes) => Error::Express(mistakes.clone()),
         Error::Io { path, source } => {

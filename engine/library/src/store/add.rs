@@ -1,9 +1,10 @@
 //! Copies the user's files into the library.
 
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::{fs, thread};
 
 use exvm_diagnostics::{Error, Source, io_error, locate};
+use exvm_syntax::{Arena, DEFAULT_MAX_NESTING, parse_file};
 
 use super::index::{Change, Entry, plain};
 use super::{Library, LibraryEntry};
@@ -178,17 +179,8 @@ fn examine(
 
 /// Names are not resolved, since what the schema imports may be added later.
 fn check_syntax(source: Source) -> Result<(), Error> {
-    let parse = || exvm_syntax::parse_file(&source.text, exvm_syntax::DEFAULT_MAX_NESTING).errors;
-    // The caller's stack may be too small for deeply nested text.
-    let errors = thread::scope(|scope| {
-        let parser = thread::Builder::new()
-            .stack_size(8 << 20)
-            .spawn_scoped(scope, parse)?;
-        Ok(parser
-            .join()
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    });
-    let errors = errors.map_err(io_error(&*source.name))?;
+    let arena = Arena::default();
+    let errors = parse_file(&arena, &source.text, DEFAULT_MAX_NESTING).errors;
     match errors.is_empty() {
         true => Ok(()),
         false => Err(Error::Express(

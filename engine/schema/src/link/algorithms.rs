@@ -12,8 +12,8 @@ use crate::{
 
 #[derive(Clone, Copy)]
 pub(super) enum Syntax<'a> {
-    Constant(&'a ast::Constant),
-    Algorithm(&'a ast::Algorithm),
+    Constant(&'a ast::Constant<'a>),
+    Algorithm(&'a ast::Algorithm<'a>),
 }
 
 pub(super) struct Declared<'a> {
@@ -114,11 +114,12 @@ impl<'a> Linker<'a> {
             if let Item::Routine(id) = item {
                 let routine = &mut self.dictionary.routines[id.index()];
                 (routine.captured, routine.parameters) = (captured, parameters);
-                (routine.variables, routine.result) = (variables, result);
+                routine.result = result;
                 self.jobs.push(Job {
                     routine: id,
                     context,
                     text,
+                    variables: variables.into(),
                     extents,
                 });
             }
@@ -140,12 +141,12 @@ impl<'a> Linker<'a> {
             } else {
                 VariableKind::Parameter
             };
-            (&group.names, &group.ty, kind)
+            (group.names, &group.ty, kind)
         });
         let locals = algorithm
             .locals
             .iter()
-            .map(|group| (&group.names, &group.ty, VariableKind::Local));
+            .map(|group| (group.names, &group.ty, VariableKind::Local));
         let groups: Vec<_> = parameters.chain(locals).collect();
         for &(names, _, kind) in &groups {
             for &span in names {

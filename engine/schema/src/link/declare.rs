@@ -34,7 +34,7 @@ impl<'a> Linker<'a> {
             purpose,
             interfaces: Vec::new(),
             declared: Vec::new(),
-            scope: Scope::default(),
+            scope: Scope::with_capacity_and_hasher(body.declarations.len(), Default::default()),
             view: OnceLock::new(),
         });
         self.declare_all(
@@ -135,7 +135,7 @@ impl<'a> Linker<'a> {
         )
     }
 
-    fn amend(&mut self, id: Named, context: Context, syntax: &'a Vec<ast::DomainRule>) -> Item {
+    fn amend(&mut self, id: Named, context: Context, syntax: &'a [ast::DomainRule]) -> Item {
         if self.is_pack(context) {
             self.amendments.push(Pending {
                 id,
@@ -162,7 +162,7 @@ impl<'a> Linker<'a> {
                     syntax,
                 });
             }
-            return self.amend(Named::Entity(is_governing), context, &syntax.rules);
+            return self.amend(Named::Entity(is_governing), context, syntax.rules);
         }
         let id = EntityId::at(self.dictionary.entities.len());
         let ty = self.new_type(Type::Entity(id));
@@ -206,7 +206,7 @@ impl<'a> Linker<'a> {
     fn declare_type(&mut self, context: Context, syntax: &'a ast::TypeDeclaration) -> Item {
         let origin = self.origin(context.schema, syntax.name, syntax.span);
         if let Some(Item::Defined(is_governing)) = self.counterpart(context, origin.name) {
-            return self.amend(Named::Defined(is_governing), context, &syntax.rules);
+            return self.amend(Named::Defined(is_governing), context, syntax.rules);
         }
         let id = DefinedId::at(self.dictionary.defined.len());
         let ty = self.new_type(Type::Defined(id));
@@ -265,7 +265,7 @@ impl<'a> Linker<'a> {
             Syntax::Algorithm(syntax),
             parent,
         ));
-        self.declare_all(inner, &syntax.declarations, Some(self.algorithms.len() - 1));
+        self.declare_all(inner, syntax.declarations, Some(self.algorithms.len() - 1));
         item
     }
 }

@@ -19,7 +19,7 @@ impl<'a> Linker<'a> {
             syntax,
         } in &entities
         {
-            for &name in &syntax.supertypes {
+            for &name in syntax.supertypes {
                 if let Some(supertype) = self.expect_entity(context, name) {
                     self.dictionary.entities[id.index()]
                         .supertypes
@@ -65,7 +65,7 @@ impl<'a> Linker<'a> {
             syntax,
         } in std::mem::take(&mut self.namesakes)
         {
-            for &name in &syntax.supertypes {
+            for &name in syntax.supertypes {
                 if self.expect_entity(context, name).is_some_and(|supertype| {
                     supertype == id || !self.dictionary.is_a(id, supertype)
                 }) {
@@ -146,7 +146,7 @@ impl<'a> Linker<'a> {
             id,
             context,
             syntax,
-        }: Pending<'a, EntityId, ast::Entity>,
+        }: Pending<'a, EntityId, ast::Entity<'a>>,
     ) {
         let variables = [self.self_variable(Named::Entity(id))];
         let site = Site {
@@ -154,16 +154,16 @@ impl<'a> Linker<'a> {
             owner: self.dictionary[id].origin,
             variables: &variables,
         };
-        for group in &syntax.explicit {
+        for group in syntax.explicit {
             let ty = self.ty(site, &group.ty);
-            for name in &group.names {
+            for name in group.names {
                 let kind = AttributeKind::Explicit {
                     optional: group.optional,
                 };
                 self.new_attribute(id, context, name, ty, kind, group.ty.span);
             }
         }
-        for derived in &syntax.derived {
+        for derived in syntax.derived {
             let ty = self.ty(site, &derived.ty);
             let span = derived.value.span;
             let owner = self.origin(context.schema, derived.name.name, span);
@@ -270,7 +270,7 @@ impl<'a> Linker<'a> {
             id,
             context,
             syntax,
-        }: Pending<'a, EntityId, ast::Entity>,
+        }: Pending<'a, EntityId, ast::Entity<'a>>,
     ) {
         let variables = [self.self_variable(Named::Entity(id))];
         let site = Site {
@@ -278,7 +278,7 @@ impl<'a> Linker<'a> {
             owner: self.dictionary[id].origin,
             variables: &variables,
         };
-        for inverse in &syntax.inverse {
+        for inverse in syntax.inverse {
             let ty = self.ty(site, &inverse.ty);
             let member = match self.dictionary[ty] {
                 Type::Aggregate(aggregate) => aggregate.element,
@@ -326,7 +326,7 @@ impl<'a> Linker<'a> {
             id,
             context,
             syntax,
-        }: Pending<'a, EntityId, ast::Entity>,
+        }: Pending<'a, EntityId, ast::Entity<'a>>,
     ) {
         let variables = [self.self_variable(Named::Entity(id))];
         let site = Site {
@@ -351,7 +351,7 @@ impl<'a> Linker<'a> {
                 rule.span,
             );
         }
-        self.domain_rules(Named::Entity(id), context, &syntax.rules);
+        self.domain_rules(Named::Entity(id), context, syntax.rules);
     }
 
     fn define_constraint(&mut self, context: Context, syntax: &ast::SubtypeConstraint) {

@@ -1,27 +1,29 @@
 //! Turns parsed schemas into a dictionary, in phases: declare, import, define, resolve bodies.
 
 mod algorithms;
+mod bodies;
 mod declare;
 mod entities;
 mod imports;
 mod types;
 
+use std::sync::Arc;
+
 use exvm_diagnostics::{Code, Diagnostic, SourceId, Span};
 use exvm_syntax::ast;
 use rustc_hash::FxHashMap;
 
-use crate::resolve::{Resolver, Setting};
 use crate::{
     DefinedId, Dictionary, EntityId, Item, Named, Origin, Purpose, Routine, RoutineId, RoutineKind,
-    Rule, RuleId, RuleKind, SchemaId, Static, Stmt, Symbol, TypeId, Variable, VariableKind,
+    Rule, RuleId, RuleKind, SchemaId, Static, Symbol, TypeId, Variable, VariableKind,
 };
 
 /// One schema, or the loose declarations of a pack.
 pub(crate) struct Unit<'a> {
     pub source: SourceId,
     pub text: &'a str,
-    pub schema: Option<&'a ast::Schema>,
-    pub body: &'a ast::Body,
+    pub schema: Option<&'a ast::Schema<'a>>,
+    pub body: &'a ast::Body<'a>,
     pub purpose: Purpose,
     /// What each interface names, if it was found.
     pub imports: Vec<Option<SchemaId>>,
@@ -84,34 +86,36 @@ impl Context {
 /// The text of a routine, kept until every declaration is known.
 #[derive(Clone, Copy)]
 enum Text<'a> {
-    Expression(&'a ast::Expr),
-    Algorithm(&'a ast::Algorithm),
-    Clause(&'a ast::Algorithm, &'a ast::Expr),
-    UniqueKey(&'a ast::UniqueRule),
+    Expression(&'a ast::Expr<'a>),
+    Algorithm(&'a ast::Algorithm<'a>),
+    Clause(&'a ast::Algorithm<'a>, &'a ast::Expr<'a>),
+    UniqueKey(&'a ast::UniqueRule<'a>),
 }
 
 struct Job<'a> {
     routine: RoutineId,
     context: Context,
     text: Text<'a>,
+    /// Those that are declared outside the text. The rules of one entity share them.
+    variables: Arc<[Variable]>,
     /// The entities that a global rule is FOR.
     extents: Vec<EntityId>,
 }
 
 /// A declaration that has an id but no content yet.
-struct Pending<'a, Id, Syntax> {
+struct Pending<'a, Id, Syntax: ?Sized> {
     id: Id,
     context: Context,
     syntax: &'a Syntax,
 }
 
-impl<Id: Copy, Syntax> Clone for Pending<'_, Id, Syntax> {
+impl<Id: Copy, Syntax: ?Sized> Clone for Pending<'_, Id, Syntax> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<Id: Copy, Syntax> Copy for Pending<'_, Id, Syntax> {}
+impl<Id: Copy, Syntax: ?Sized> Copy for Pending<'_, Id, Syntax> {}
 
 pub(crate) struct Linker<'a> {
     dictionary: Dictionary,
@@ -119,13 +123,13 @@ pub(crate) struct Linker<'a> {
     blocks: Vec<Block>,
     diagnostics: Vec<Diagnostic>,
     max_nesting: usize,
-    entities: Vec<Pending<'a, EntityId, ast::Entity>>,
-    types: Vec<Pending<'a, DefinedId, ast::TypeDeclaration>>,
-    constraints: Vec<Pending<'a, (), ast::SubtypeConstraint>>,
+    entities: Vec<Pending<'a, EntityId, ast::Entity<'a>>>,
+    types: Vec<Pending<'a, DefinedId, ast::TypeDeclaration<'a>>>,
+    constraints: Vec<Pending<'a, (), ast::SubtypeConstraint<'a>>>,
     /// A pack's WHERE rules for an entity or a type of the governing schema.
-    amendments: Vec<Pending<'a, Named, Vec<ast::DomainRule>>>,
+    amendments: Vec<Pending<'a, Named, [ast::DomainRule<'a>]>>,
     /// An ad hoc pack's entities that have the name of one in the governing schema.
-    namesakes: Vec<Pending<'a, EntityId, ast::Entity>>,
+    namesakes: Vec<Pending<'a, EntityId, ast::Entity<'a>>>,
     algorithms: Vec<algorithms::Declared<'a>>,
     jobs: Vec<Job<'a>>,
     /// The type that each label of GENERIC stands for, by the algorithm that has it.
@@ -140,6 +144,7 @@ impl<'a> Linker<'a> {
         max_nesting: usize,
     ) -> Self {
         Self {
+            jobs: Vec::with_capacity(dictionary.routines.capacity()),
             dictionary,
             units,
             blocks: Vec::new(),
@@ -152,7 +157,6 @@ impl<'a> Linker<'a> {
             amendments: Vec::new(),
             namesakes: Vec::new(),
             algorithms: Vec::new(),
-            jobs: Vec::new(),
         }
     }
 
@@ -181,58 +185,6 @@ impl<'a> Linker<'a> {
             self.diagnostics.into_iter().partition(Diagnostic::is_error);
         self.dictionary.warnings = warnings;
         (self.dictionary, errors)
-    }
-
-    fn resolve_bodies(&mut self) {
-        let mut jobs = std::mem::take(&mut self.jobs);
-        for job in &jobs {
-            self.work_on(job, |resolver, body, parameters| {
-                *body = match job.text {
-                    Text::Expression(expr) => vec![resolver.returning(expr)],
-                    Text::Algorithm(algorithm) => resolver.algorithm(algorithm, parameters),
-                    Text::UniqueKey(rule) => vec![resolver.unique_key(rule)],
-                    Text::Clause(algorithm, condition) => {
-                        let mut body = resolver.algorithm(algorithm, parameters);
-                        body.push(resolver.returning(condition));
-                        body
-                    }
-                }
-            });
-        }
-        jobs.retain(|job| {
-            self.dictionary[job.context.schema].purpose == Purpose::Pack { ad_hoc: true }
-        });
-        self.dictionary
-            .trace_names(&Vec::from_iter(jobs.iter().map(|job| job.routine)));
-        for job in &jobs {
-            self.work_on(job, |resolver, body, parameters| {
-                resolver.complete_tested_names(body, parameters)
-            });
-        }
-    }
-
-    /// Lends `work` the body of a job's routine, and tells it the number of parameters.
-    fn work_on(&mut self, job: &Job, work: impl FnOnce(&mut Resolver, &mut Vec<Stmt>, usize)) {
-        let routine = &mut self.dictionary.routines[job.routine.index()];
-        let variables = std::mem::take(&mut routine.variables);
-        // A recursive call looks at the routine's parameters while it is being resolved.
-        if matches!(job.text, Text::Algorithm(_)) {
-            routine.variables.clone_from(&variables);
-        }
-        let (mut body, parameters) = (std::mem::take(&mut routine.body), routine.parameters);
-        let setting = Setting {
-            text: self.units[job.context.schema.index()].text,
-            context: Some(job.context),
-            blocks: &self.blocks,
-            extents: &job.extents,
-            kind: routine.kind,
-        };
-        let mut resolver =
-            Resolver::new(&self.dictionary, setting, variables, &mut self.diagnostics);
-        work(&mut resolver, &mut body, parameters);
-        let variables = resolver.into_variables();
-        let routine = &mut self.dictionary.routines[job.routine.index()];
-        (routine.variables, routine.body) = (variables, body);
     }
 
     fn written(&self, schema: SchemaId, span: Span) -> &'a str {
@@ -335,13 +287,17 @@ impl<'a> Linker<'a> {
             },
         );
         let routine = &mut self.dictionary.routines[id.index()];
-        routine.variables = site.variables.to_vec();
         routine.parameters = site.variables.len();
         routine.result = result;
+        let variables = match self.jobs.last() {
+            Some(last) if *last.variables == *site.variables => last.variables.clone(),
+            _ => site.variables.into(),
+        };
         self.jobs.push(Job {
             routine: id,
             context,
             text,
+            variables,
             extents: Vec::new(),
         });
         id

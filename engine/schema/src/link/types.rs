@@ -127,7 +127,7 @@ impl<'a> Linker<'a> {
                     }))
                 }
             };
-            self.domain_rules(Named::Defined(id), context, &syntax.rules);
+            self.domain_rules(Named::Defined(id), context, syntax.rules);
         }
         for pending in &types {
             self.refuse_endless(pending.id);

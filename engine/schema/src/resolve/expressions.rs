@@ -14,8 +14,12 @@ impl Resolver<'_> {
             ExprKind::Logical(value) => literal(Literal::Logical(*value), TypeId::LOGICAL, span),
             ExprKind::Integer(value) => literal(Literal::Integer(*value), TypeId::INTEGER, span),
             ExprKind::Real(value) => literal(Literal::Real(*value), TypeId::REAL, span),
-            ExprKind::String(text) => literal(Literal::String(text.clone()), TypeId::STRING, span),
-            ExprKind::Binary(bits) => literal(Literal::Binary(bits.clone()), TypeId::BINARY, span),
+            ExprKind::String(text) => {
+                literal(Literal::String((*text).into()), TypeId::STRING, span)
+            }
+            ExprKind::Binary(bits) => {
+                literal(Literal::Binary((*bits).into()), TypeId::BINARY, span)
+            }
             ExprKind::Instance(id) if self.ad_hoc => node(
                 Op::Instance(*id),
                 [],
@@ -59,7 +63,7 @@ impl Resolver<'_> {
                     low_inclusive,
                     high_inclusive,
                     ..
-                } = &**interval;
+                } = *interval;
                 let args = [&interval.low, &interval.item, &interval.high]
                     .map(|operand| self.expr(operand));
                 node(

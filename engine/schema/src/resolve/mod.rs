@@ -156,7 +156,8 @@ impl Dictionary {
         text: &str,
         parameters: &[QueryParameter],
     ) -> Result<Routine, Vec<Diagnostic>> {
-        let syntax = exvm_syntax::parse_expression(text, exvm_syntax::DEFAULT_MAX_NESTING)?;
+        let arena = exvm_syntax::Arena::default();
+        let syntax = exvm_syntax::parse_expression(&arena, text, exvm_syntax::DEFAULT_MAX_NESTING)?;
         let variables = parameters.iter().map(|parameter| Variable {
             name: parameter.name.as_str().into(),
             kind: VariableKind::Parameter,

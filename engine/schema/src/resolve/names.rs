@@ -4,6 +4,7 @@ use exvm_diagnostics::{Diagnostic, Severity, Span};
 use exvm_syntax::ast::{self, ExprKind};
 
 use super::{Binding, Resolver, literal, node};
+use crate::dictionary::lower_case;
 use crate::{
     AttributeKey, Builtin, DefinedId, EntityId, Expr, Item, Literal, Op, Routine, RoutineId,
     RoutineKind, Static, Symbol, Type, TypeId, VariableId,
@@ -238,7 +239,7 @@ impl<'a> Resolver<'a> {
             .collect();
         let written = self.written(name);
         let builtin = (written.len() <= 12)
-            .then(|| Builtin::from_name(&written.to_ascii_lowercase()))
+            .then(|| lower_case(written, Builtin::from_name))
             .flatten();
         if let Some(builtin) = builtin {
             return match self.count_arguments(name, builtin.arity(), args.len()) {
@@ -312,6 +313,9 @@ impl<'a> Resolver<'a> {
             ..
         } = &self.dictionary[routine];
         self.count_arguments(name, parameters - captured, args.len())?;
+        if captured == 0 {
+            return Ok(args);
+        }
         let captured = (0..captured).map(|index| match self.variables.get(index) {
             Some(_) if index < self.declared => self.variable(VariableId::at(index), name),
             _ => literal(Literal::Indeterminate, TypeId::GENERIC, name),

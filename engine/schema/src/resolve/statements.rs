@@ -13,7 +13,12 @@ impl Resolver<'_> {
         algorithm: &ast::Algorithm,
         first_local: usize,
     ) -> Vec<Stmt> {
-        let mut body = Vec::new();
+        let initialised = algorithm
+            .locals
+            .iter()
+            .filter(|group| group.initial.is_some());
+        let initialised: usize = initialised.map(|group| group.names.len()).sum();
+        let mut body = Vec::with_capacity(initialised + algorithm.body.len());
         let locals = algorithm
             .locals
             .iter()
@@ -39,10 +44,10 @@ impl Resolver<'_> {
         body
     }
 
-    fn block<'s>(&mut self, statements: impl IntoIterator<Item = &'s ast::Stmt>) -> Vec<Stmt> {
-        let mut block = Vec::new();
+    fn block(&mut self, statements: &[ast::Stmt]) -> Vec<Stmt> {
+        let mut block = Vec::with_capacity(statements.len());
         statements
-            .into_iter()
+            .iter()
             .for_each(|statement| self.statement(statement, &mut block));
         block
     }
@@ -91,13 +96,13 @@ impl Resolver<'_> {
                         .iter()
                         .map(|label| self.beside(label, selector.ty))
                         .collect();
-                    (labels, self.block([&case.action]))
+                    (labels, self.block(&[case.action]))
                 });
                 let actions = actions.collect();
                 StmtKind::Case {
                     selector,
                     actions,
-                    otherwise: self.block(otherwise.as_deref()),
+                    otherwise: self.block(otherwise.copied().as_slice()),
                 }
             }
             ast::StmtKind::Repeat(repeat) => StmtKind::Repeat(Box::new(self.repeat(repeat))),
@@ -174,7 +179,7 @@ impl Resolver<'_> {
                     .until_condition
                     .as_ref()
                     .map(|condition| this.expr(condition)),
-                body: this.block(&syntax.body),
+                body: this.block(syntax.body),
             };
             this.loops -= 1;
             repeat

@@ -3,6 +3,8 @@ use std::path::{Path, PathBuf};
 use exvm_syntax::ast::Declaration;
 use exvm_syntax::{DEFAULT_MAX_NESTING, parse_file, schema_names};
 
+use crate::ARENA;
+
 fn files_under(folder: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(folder)
         .unwrap()
@@ -62,8 +64,9 @@ fn every_published_schema_parses_within_half_the_nesting_limit() {
         assert!(!files.is_empty());
         for path in files {
             let text = String::from_utf8_lossy(&std::fs::read(&path).unwrap()).into_owned();
-            let parsed = parse_file(&text, DEFAULT_MAX_NESTING / 2);
+            let parsed = parse_file(&ARENA, &text, DEFAULT_MAX_NESTING / 2);
             assert_eq!(parsed.errors, [], "{path:?}");
+            crate::pieces::assert_read_as_whole(&text, 5000);
             let schemas = &parsed.file.schemas;
             assert!(!schemas.is_empty(), "{path:?}");
             assert!(

@@ -14,7 +14,7 @@ fn written<'a>(spans: impl IntoIterator<Item = &'a Span>) -> String {
         .join(" ")
 }
 
-fn declaration(index: usize) -> Declaration {
+fn declaration(index: usize) -> Declaration<'static> {
     parsed(SAMPLE)
         .schemas
         .remove(0)
@@ -63,10 +63,10 @@ fn types() {
         other => panic!("{other:?}"),
     };
     assert!(
-        matches!(underlying(1), Underlying::Enumeration(it) if it.extensible && written(&it.names) == "red green")
+        matches!(underlying(1), Underlying::Enumeration(it) if it.extensible && written(it.names) == "red green")
     );
     assert!(matches!(underlying(2), Underlying::Enumeration(it)
-        if !it.extensible && written(it.based_on.iter().chain(&it.names)) == "colour blue"));
+        if !it.extensible && written(it.based_on.iter().chain(it.names)) == "colour blue"));
     assert!(matches!(underlying(3), Underlying::Select(it) if it.extensible && it.generic_entity));
     let Underlying::Type(Type {
         kind: TypeKind::Aggregate(array),
@@ -90,7 +90,7 @@ fn entity_clauses_and_subtype_constraint() {
     assert!(
         matches!(&entity.supertype_of, Some(AndOr(both)) if matches!(both[..], [OneOf(_), And(_)]))
     );
-    assert_eq!(written(&entity.supertypes), "holder item");
+    assert_eq!(written(entity.supertypes), "holder item");
     assert!(entity.explicit[0].optional && entity.explicit[0].names.len() == 2);
     let AttributeName {
         group,
@@ -117,7 +117,7 @@ fn entity_clauses_and_subtype_constraint() {
         panic!()
     };
     assert!(constraint.is_abstract && matches!(constraint.expression, Some(OneOf(_))));
-    assert_eq!(written(&constraint.total_over), "small large");
+    assert_eq!(written(constraint.total_over), "small large");
 }
 
 #[test]
@@ -125,12 +125,11 @@ fn algorithms_and_statements() {
     let Declaration::Algorithm(function) = declaration(7) else {
         panic!()
     };
-    let [Declaration::Algorithm(nested), Declaration::Constant(_)] = &function.declarations[..]
-    else {
+    let [Declaration::Algorithm(nested), Declaration::Constant(_)] = function.declarations else {
         panic!()
     };
     assert!(nested.parameters[0].var && !nested.parameters[1].var);
-    assert_eq!(written(&function.locals[0].names), "total spare");
+    assert_eq!(written(function.locals[0].names), "total spare");
     let kinds: Vec<_> = function
         .body
         .iter()

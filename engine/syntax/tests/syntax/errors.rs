@@ -1,6 +1,6 @@
 use exvm_syntax::{DEFAULT_MAX_NESTING, parse_file};
 
-use crate::{SAMPLE, outline};
+use crate::{ARENA, SAMPLE, outline};
 
 /// Each mistake gets one error on its own line, and costs at most its own declaration.
 #[test]
@@ -67,7 +67,7 @@ fn one_mistake_one_error() {
         ),
     ] {
         let text = SAMPLE.replacen(right, wrong, 1);
-        let parsed = parse_file(&text, DEFAULT_MAX_NESTING);
+        let parsed = parse_file(&ARENA, &text, DEFAULT_MAX_NESTING);
         let [error] = &parsed.errors[..] else {
             panic!("{wrong}: {:?}", parsed.errors)
         };
@@ -101,7 +101,7 @@ fn several_errors_in_one_run() {
         TYPE d = ; END_TYPE;
         TYPE e = REAL; END_TYPE;
         END_SCHEMA;";
-    let parsed = parse_file(text, DEFAULT_MAX_NESTING);
+    let parsed = parse_file(&ARENA, text, DEFAULT_MAX_NESTING);
     let places: Vec<_> = parsed
         .errors
         .iter()
@@ -118,7 +118,7 @@ fn several_errors_in_one_run() {
 #[test]
 fn a_schema_cut_off_anywhere_is_an_error_without_an_avalanche() {
     for end in 1..SAMPLE.trim_end().len() {
-        let errors = parse_file(&SAMPLE[..end], DEFAULT_MAX_NESTING).errors;
+        let errors = parse_file(&ARENA, &SAMPLE[..end], DEFAULT_MAX_NESTING).errors;
         assert!((1..=2).contains(&errors.len()), "cut at {end}: {errors:?}");
     }
 }

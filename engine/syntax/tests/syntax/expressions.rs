@@ -1,7 +1,9 @@
 use exvm_syntax::ast::{Expr, ExprKind};
 use exvm_syntax::{DEFAULT_MAX_NESTING, parse_expression, parse_expression_list};
 
-pub fn children(expr: &Expr) -> Vec<&Expr> {
+use crate::ARENA;
+
+pub fn children<'a>(expr: &Expr<'a>) -> Vec<&'a Expr<'a>> {
     match &expr.kind {
         ExprKind::Call(_, list) => list.iter().collect(),
         ExprKind::Slice(list) => list.iter().collect(),
@@ -73,7 +75,10 @@ fn precedence_and_literals() {
         (r#""000000410000795E""#, r#"String("A神")"#),
     ] {
         assert_eq!(
-            shape(&parse_expression(text, DEFAULT_MAX_NESTING).unwrap(), text),
+            shape(
+                &parse_expression(&ARENA, text, DEFAULT_MAX_NESTING).unwrap(),
+                text
+            ),
             expected
         );
     }
@@ -82,7 +87,7 @@ fn precedence_and_literals() {
 #[test]
 fn lists_and_bracketed_spans() {
     let text = "(a + b), f(c, d)";
-    let list = parse_expression_list(text, DEFAULT_MAX_NESTING).unwrap();
+    let list = parse_expression_list(&ARENA, text, DEFAULT_MAX_NESTING).unwrap();
     assert_eq!(
         list.iter().map(|it| it.span.of(text)).collect::<Vec<_>>(),
         ["(a + b)", "f(c, d)"]
@@ -116,7 +121,7 @@ fn mistakes() {
         ("a; b", "b", "found `b`"),
         ("", "", "expected an expression"),
     ] {
-        let errors = parse_expression(text, DEFAULT_MAX_NESTING).unwrap_err();
+        let errors = parse_expression(&ARENA, text, DEFAULT_MAX_NESTING).unwrap_err();
         assert_eq!((errors.len(), errors[0].span.of(text)), (1, at));
         assert!(errors[0].message.contains(message), "{errors:?}");
     }

@@ -2,7 +2,7 @@ use exvm_syntax::ast::Expr;
 use exvm_syntax::{DEFAULT_MAX_NESTING, is_incomplete, parse_expression, parse_file, tokens};
 
 use crate::expressions::children;
-use crate::{SAMPLE, outline};
+use crate::{ARENA, SAMPLE, outline};
 
 #[test]
 fn deep_nesting_is_refused_and_the_rest_is_read() {
@@ -27,12 +27,12 @@ fn deep_nesting_is_refused_and_the_rest_is_read() {
                 + "ENTITY e; END_ENTITY;"
         };
         assert_eq!(
-            parse_file(&text(DEFAULT_MAX_NESTING - 10), DEFAULT_MAX_NESTING).errors,
+            parse_file(&ARENA, &text(DEFAULT_MAX_NESTING - 10), DEFAULT_MAX_NESTING).errors,
             [],
             "{open}{close}"
         );
         let text = text(100_000);
-        let parsed = parse_file(&text, DEFAULT_MAX_NESTING);
+        let parsed = parse_file(&ARENA, &text, DEFAULT_MAX_NESTING);
         assert!(
             matches!(&parsed.errors[..], [only] if only.message.contains("nesting limit")),
             "{open}{close}"
@@ -49,7 +49,7 @@ fn long_lists_are_not_deep() {
         ", -a.b".repeat(5000),
         "IF a THEN b := c + d; END_IF;".repeat(5000),
     );
-    assert_eq!(parse_file(&text, 10).errors, []);
+    assert_eq!(parse_file(&ARENA, &text, 10).errors, []);
 }
 
 struct Random(u64);
@@ -99,8 +99,11 @@ fn no_tree_is_deeper_than_the_limit() {
     let mut random = Random(1);
     for _ in 0..2000 {
         let text = random.expression(6);
-        let depth = depth(&parse_expression(&text, DEFAULT_MAX_NESTING).unwrap());
-        assert!(parse_expression(&text, depth - 1).is_err(), "{text}");
+        let depth = depth(&parse_expression(&ARENA, &text, DEFAULT_MAX_NESTING).unwrap());
+        assert!(
+            parse_expression(&ARENA, &text, depth - 1).is_err(),
+            "{text}"
+        );
     }
 }
 
@@ -131,7 +134,7 @@ fn damaged_text_gets_spans_inside_it() {
             text.replace_range(start..end, DAMAGE[random.below(DAMAGE.len())]);
         }
         is_incomplete(&text);
-        let errors = parse_file(&text, DEFAULT_MAX_NESTING).errors;
+        let errors = parse_file(&ARENA, &text, DEFAULT_MAX_NESTING).errors;
         for span in errors
             .iter()
             .map(|error| error.span)

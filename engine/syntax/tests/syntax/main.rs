@@ -5,14 +5,19 @@ mod expressions;
 #[path = "../../../../tests/corpus.rs"]
 mod find;
 mod limits;
+mod pieces;
 mod text;
 
+use std::sync::LazyLock;
+
 use exvm_syntax::ast::{Declaration, File};
-use exvm_syntax::{DEFAULT_MAX_NESTING, parse_file};
+use exvm_syntax::{Arena, DEFAULT_MAX_NESTING, parse_file};
+
+static ARENA: LazyLock<Arena> = LazyLock::new(Arena::default);
 
 #[track_caller]
-fn parsed(text: &str) -> File {
-    let parsed = parse_file(text, DEFAULT_MAX_NESTING);
+fn parsed(text: &str) -> File<'_> {
+    let parsed = parse_file(&ARENA, text, DEFAULT_MAX_NESTING);
     assert_eq!(parsed.errors, [], "in {text:?}");
     parsed.file
 }

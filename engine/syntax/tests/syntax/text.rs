@@ -2,7 +2,7 @@ use exvm_syntax::{
     DEFAULT_MAX_NESTING, TokenClass, is_incomplete, parse_file, schema_names, tokens,
 };
 
-use crate::{SAMPLE, outline, parsed};
+use crate::{ARENA, SAMPLE, outline, parsed};
 
 #[test]
 fn untidy_twins_read_the_same() {
@@ -40,7 +40,9 @@ fn mistakes_are_not_taken_for_prose() {
         "ENTITY d; END_ENTITY; \0 ENTITY e; END_ENTITY;",
     ] {
         assert!(
-            !parse_file(text, DEFAULT_MAX_NESTING).errors.is_empty(),
+            !parse_file(&ARENA, text, DEFAULT_MAX_NESTING)
+                .errors
+                .is_empty(),
             "{text}"
         );
     }

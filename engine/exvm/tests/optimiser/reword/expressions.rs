@@ -4,7 +4,7 @@ use super::{Rewriter, operands, parts};
 
 impl Rewriter<'_> {
     /// The arguments, if `expr` calls one of these functions.
-    pub(super) fn call<'e>(&self, expr: &'e Expr, names: &[&str]) -> Option<&'e [Expr]> {
+    pub(super) fn call<'e>(&self, expr: &'e Expr, names: &[&str]) -> Option<&'e [Expr<'e>]> {
         let ExprKind::Call(name, arguments) = &expr.kind else {
             return None;
         };
@@ -156,7 +156,7 @@ impl Rewriter<'_> {
         let (mut inner, mut parameters) = (Vec::new(), Vec::new());
         for part in parts(expr) {
             match part.kind {
-                ExprKind::Query(ref query)
+                ExprKind::Query(query)
                     if self
                         .variables
                         .iter()
@@ -164,7 +164,7 @@ impl Rewriter<'_> {
                 {
                     return None;
                 }
-                ExprKind::Query(ref query) => inner.push(self.written(query.variable)),
+                ExprKind::Query(query) => inner.push(self.written(query.variable)),
                 ExprKind::Name(name)
                     if inner
                         .iter()

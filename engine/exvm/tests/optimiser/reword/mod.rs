@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, HashSet};
 use exvm_syntax::ast::{
     Algorithm, AlgorithmKind, Declaration, Expr, ExprKind, Stmt, StmtKind, Type, TypeKind,
 };
-use exvm_syntax::{DEFAULT_MAX_NESTING, Span, parse_file};
+use exvm_syntax::{Arena, DEFAULT_MAX_NESTING, Span, parse_file};
 use fastrand::Rng;
 
 const ROUNDS: usize = 4;
@@ -22,7 +22,8 @@ pub type Tally = BTreeMap<&'static str, usize>;
 pub fn reword(text: &str, seed: u64, tally: &mut Tally) -> String {
     let (mut text, mut rng) = (text.to_owned(), Rng::with_seed(seed));
     for _ in 0..ROUNDS {
-        let parsed = parse_file(&text, DEFAULT_MAX_NESTING);
+        let arena = Arena::default();
+        let parsed = parse_file(&arena, &text, DEFAULT_MAX_NESTING);
         assert_eq!(
             parsed.errors,
             [],
@@ -89,7 +90,7 @@ struct Rewriter<'a> {
     result: Option<String>,
 }
 
-fn operands(expr: &Expr) -> Vec<&Expr> {
+fn operands<'a>(expr: &Expr<'a>) -> Vec<&'a Expr<'a>> {
     match &expr.kind {
         ExprKind::Call(_, arguments) => arguments.iter().collect(),
         ExprKind::Attribute(only, _) | ExprKind::Group(only, _) | ExprKind::Unary(_, only) => {
@@ -108,26 +109,26 @@ fn operands(expr: &Expr) -> Vec<&Expr> {
 }
 
 /// The expression and all in it.
-fn parts(expr: &Expr) -> Vec<&Expr> {
+fn parts<'a>(expr: &'a Expr<'a>) -> Vec<&'a Expr<'a>> {
     [expr]
         .into_iter()
         .chain(operands(expr).into_iter().flat_map(parts))
         .collect()
 }
 
-fn blocks(statement: &Stmt) -> Vec<&[Stmt]> {
+fn blocks<'a>(statement: &Stmt<'a>) -> Vec<&'a [Stmt<'a>]> {
     match &statement.kind {
         StmtKind::If {
             then, otherwise, ..
         } => vec![then, otherwise],
         StmtKind::Alias { body, .. } | StmtKind::Compound(body) => vec![body],
-        StmtKind::Repeat(repeat) => vec![&repeat.body],
+        StmtKind::Repeat(repeat) => vec![repeat.body],
         StmtKind::Case {
             actions, otherwise, ..
         } => actions
             .iter()
             .map(|it| &it.action)
-            .chain(otherwise.as_deref())
+            .chain(*otherwise)
             .map(std::slice::from_ref)
             .collect(),
         _ => Vec::new(),
@@ -265,9 +266,9 @@ impl<'a> Rewriter<'a> {
             return;
         };
         if self.result.is_some() && self.chance(12) {
-            self.result_flag(&algorithm.body);
+            self.result_flag(algorithm.body);
         } else {
-            self.block(&algorithm.body);
+            self.block(algorithm.body);
         }
         let locals = std::mem::take(&mut self.new_locals);
         let head = self.written(Span {

@@ -213,7 +213,7 @@ impl<'a> Rewriter<'a> {
     }
 
     /// The QUERY in `SIZEOF(QUERY(…))`, and the type of its source, if that is no ARRAY.
-    fn counted_query<'e>(&self, expr: &'e Expr) -> Option<(&'e Query, String)> {
+    fn counted_query<'e>(&self, expr: &'e Expr) -> Option<(&'e Query<'e>, String)> {
         let ExprKind::Query(query) = &self.call(expr, &["SIZEOF"])?.first()?.kind else {
             return None;
         };
@@ -259,7 +259,7 @@ impl<'a> Rewriter<'a> {
     }
 
     /// The counter, the first value and the last of a loop that goes up by one.
-    fn counter<'e>(&self, repeat: &'e Repeat) -> Option<(&'a str, &'e Expr, &'e Expr)> {
+    fn counter<'e>(&self, repeat: &'e Repeat) -> Option<(&'a str, &'e Expr<'e>, &'e Expr<'e>)> {
         let counter = repeat.counter.as_ref().filter(|it| {
             it.by
                 .iter()
@@ -286,7 +286,7 @@ impl<'a> Rewriter<'a> {
                     },
                 ..
             },
-        ] = &repeat.body[..]
+        ] = repeat.body
         else {
             return None;
         };
@@ -340,22 +340,22 @@ impl<'a> Rewriter<'a> {
         });
         let body = format!(
             "ALIAS {index} FOR {own}; {} END_ALIAS;",
-            self.all_of(&repeat.body)
+            self.all_of(repeat.body)
         );
         let (step, start) = (
             format!("{own} := {own} + 1;"),
             format!("{last} := {};", self.written(to.span)),
         );
-        let code =
-            match self.rng.bool() || has(&repeat.body, &|kind| matches!(kind, StmtKind::Skip)) {
-                true => format!(
-                    "{own} := {}; REPEAT WHILE ({own} + 1 <= {last}){also}{until}; {step} {body}",
-                    from - 1
-                ),
-                false => format!(
-                    "{own} := {from}; REPEAT WHILE ({own} <= {last}){also}{until}; {body} {step}"
-                ),
-            };
+        let code = match self.rng.bool() || has(repeat.body, &|kind| matches!(kind, StmtKind::Skip))
+        {
+            true => format!(
+                "{own} := {}; REPEAT WHILE ({own} + 1 <= {last}){also}{until}; {step} {body}",
+                from - 1
+            ),
+            false => format!(
+                "{own} := {from}; REPEAT WHILE ({own} <= {last}){also}{until}; {body} {step}"
+            ),
+        };
         Some(("WHILE for counter", format!("{start} {code} END_REPEAT;")))
     }
 
@@ -388,7 +388,7 @@ impl<'a> Rewriter<'a> {
                 });
                 let (head, body) = (
                     &start[..exvm_syntax::tokens(start).last().unwrap().1.start as usize],
-                    self.flagged(&repeat.body, names),
+                    self.flagged(repeat.body, names),
                 );
                 let is_counted = repeat.while_condition.is_none()
                     && repeat.until_condition.is_none()
