@@ -6,6 +6,7 @@ mod built_in;
 mod catalogue;
 mod download;
 mod files;
+mod relink;
 mod schema;
 mod select;
 mod short_names;

@@ -12,6 +12,7 @@ use exvm_vm::{Binding, Program};
 
 use crate::catalogue::Catalogue;
 use crate::files::{Disk, Files};
+use crate::relink::Relinked;
 use crate::select::{Search, Wanted, tidy};
 use crate::short_names::{self, ShortNames};
 use crate::{built_in, express_error};
@@ -36,6 +37,7 @@ pub(crate) struct Background {
     folders: Option<Mutex<Search>>,
     short_names: OnceLock<ShortNames>,
     faults: OnceLock<Faults>,
+    relinked: Relinked,
 }
 
 impl Background {
@@ -45,6 +47,7 @@ impl Background {
             folders: folders.map(Mutex::new),
             short_names: OnceLock::new(),
             faults: OnceLock::new(),
+            relinked: Relinked::default(),
         }
     }
 }
@@ -78,14 +81,14 @@ impl LoadedSchema {
             ad_hoc: true,
         });
         let dictionary = self.dictionary();
-        let mut finder = |name: &str, importer: &Source| {
+        let finder = |name: &str, importer: &Source| {
             let mut known = dictionary.schemas.iter();
             let known = known.find(|schema| dictionary.name(schema.name) == name);
             (known.map(|schema| dictionary[schema.source].clone()))
                 .or_else(|| beside(files, importer, name))
                 .or_else(|| built_in::find(name))
         };
-        let linked = Self::link(request, &mut finder)?;
+        let linked = self.background.relinked.get(request, finder)?;
         Ok(Self {
             provenance: self.provenance.clone(),
             background: self.background.clone(),

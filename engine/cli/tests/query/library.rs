@@ -99,3 +99,37 @@ fn a_cancelled_control_stops_only_the_queries_under_it() {
         Value::Integer(2)
     );
 }
+
+#[test]
+fn a_script_is_linked_once_for_many_models_and_again_when_an_import_changes() {
+    const SCRIPT: &str =
+        "REFERENCE FROM sizes; FUNCTION main : INTEGER; RETURN (most * SIZEOF(jar)); END_FUNCTION;";
+    let folder = tempfile::tempdir().unwrap();
+    let script = folder.path().join("script.exp");
+    std::fs::write(&script, SCRIPT).unwrap();
+    let schema = Schema::from_text(SHOP).unwrap();
+    let run = |most: i64, data: &str| {
+        let sizes =
+            format!("SCHEMA sizes; CONSTANT most : INTEGER := {most}; END_CONSTANT; END_SCHEMA;");
+        std::fs::write(folder.path().join("sizes.exp"), sizes).unwrap();
+        let model = Model::from_bytes(model("SHOP", data)).unwrap();
+        let bound = schema.bind(Some(&model), &Options::default()).unwrap();
+        let bound = bound.with_script(script.to_str().unwrap(), SCRIPT).unwrap();
+        (bound.run(&[]).unwrap().value, bound)
+    };
+    let runs = [run(3, STOCK), run(3, ""), run(5, STOCK)];
+    assert_eq!(
+        runs.each_ref().map(|run| run.0.clone()),
+        [6, 0, 10].map(Value::Integer)
+    );
+    // Each link keeps its own copy of the script.
+    let [first, second, third] = runs.each_ref().map(|(_, bound)| {
+        let mut sources = bound.schema().sources();
+        sources
+            .find(|(_, text)| *text == SCRIPT)
+            .unwrap()
+            .1
+            .as_ptr()
+    });
+    assert!(first == second && second != third);
+}
