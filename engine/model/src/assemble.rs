@@ -152,7 +152,7 @@ fn page_count(chunk: &Chunk) -> usize {
 }
 
 fn renumber(chunks: &[Chunk]) -> (Names, Vec<Renumbering>, Vec<u32>) {
-    let mut names = Names::default();
+    let mut names = Names::for_all(chunks);
     let mut renumberings = Vec::new();
     let mut arena_of_page = Vec::new();
     let mut first_instance = 0;

@@ -43,6 +43,15 @@ pub(crate) struct Names {
 }
 
 impl Names {
+    /// Has room for the names of all the chunks, so that a file with millions never hashes them again.
+    pub fn for_all(chunks: &[Chunk]) -> Names {
+        let total = |count: fn(&Names) -> usize| chunks.iter().map(|it| count(&it.names)).sum();
+        let mut names = Names::default();
+        names.keyword_index.reserve(total(|it| it.keywords.len()));
+        names.shape_index.reserve(total(|it| it.shapes.len()));
+        names
+    }
+
     #[inline]
     pub fn find_keyword(&self, name: &[u8]) -> Option<Keyword> {
         self.keyword_index.get(name).copied()
