@@ -12,6 +12,7 @@ use exvm_vm::{Binding, Program};
 
 use crate::catalogue::Catalogue;
 use crate::files::{Disk, Files};
+use crate::relink::Relinked;
 use crate::select::{Search, Wanted, tidy};
 use crate::short_names::{self, ShortNames};
 use crate::{built_in, express_error};
@@ -28,7 +29,7 @@ pub struct LoadedSchema {
 /// The faults that a schema has, by rule id, with the edition that each comes from.
 type Faults = HashMap<String, (String, KnownFault)>;
 
-/// What is worked out once for a loaded schema, and only if a check needs it.
+/// What is worked out once for a loaded schema, and only if it is needed.
 #[derive(Debug)]
 pub(crate) struct Background {
     pub catalogue: Arc<Catalogue>,
@@ -36,6 +37,7 @@ pub(crate) struct Background {
     folders: Option<Mutex<Search>>,
     short_names: OnceLock<ShortNames>,
     faults: OnceLock<Faults>,
+    relinked: Relinked,
 }
 
 impl Background {
@@ -45,6 +47,7 @@ impl Background {
             folders: folders.map(Mutex::new),
             short_names: OnceLock::new(),
             faults: OnceLock::new(),
+            relinked: Relinked::default(),
         }
     }
 }
@@ -57,22 +60,7 @@ impl Default for Background {
 
 impl LoadedSchema {
     pub fn link(request: Request, finder: &mut dyn Finder) -> Result<Self, Error> {
-        let Linked {
-            dictionary,
-            errors,
-            trees,
-        } = exvm_schema::link(&request, finder);
-        // Freeing a large tree takes a tenth of the time to load it, and nothing waits for that.
-        if request.governing.text.len() > 1 << 18
-            && request.max_nesting <= exvm_syntax::DEFAULT_MAX_NESTING
-        {
-            // If no thread starts, the tree is freed here.
-            let _ = std::thread::Builder::new().spawn(move || {
-                // It would contend for the allocator with a small check, which is over by then.
-                std::thread::sleep(std::time::Duration::from_millis(100));
-                drop(trees)
-            });
-        }
+        let Linked { dictionary, errors } = exvm_schema::link(&request, finder);
         if !errors.is_empty() {
             return Err(express_error(&errors, &dictionary.sources, ""));
         }
@@ -93,14 +81,14 @@ impl LoadedSchema {
             ad_hoc: true,
         });
         let dictionary = self.dictionary();
-        let mut finder = |name: &str, importer: &Source| {
+        let finder = |name: &str, importer: &Source| {
             let mut known = dictionary.schemas.iter();
             let known = known.find(|schema| dictionary.name(schema.name) == name);
             (known.map(|schema| dictionary[schema.source].clone()))
                 .or_else(|| beside(files, importer, name))
                 .or_else(|| built_in::find(name))
         };
-        let linked = Self::link(request, &mut finder)?;
+        let linked = self.background.relinked.get(request, finder)?;
         Ok(Self {
             provenance: self.provenance.clone(),
             background: self.background.clone(),
