@@ -212,6 +212,7 @@ pub(super) fn check_global(
             judge(machine, routine, &[]),
             request.list_undecided,
         );
+        machine.forget(routine);
     }
 }
 

@@ -14,7 +14,7 @@ pub(super) type Observer<'o> = dyn FnMut(u32, &[Value]) + 'o;
 /// Code that has made a call: where its registers start, how it goes on, and where the result goes.
 #[derive(Clone, Copy)]
 pub(super) struct Frame {
-    code: CodeId,
+    pub code: CodeId,
     next: u32,
     base: usize,
     result: Reg,

@@ -14,6 +14,8 @@ use crate::{Fault, Value};
 const WORTH_REMEMBERING: u64 = 4;
 /// The same for [`Memo::WhenLong`].
 const LONG: u32 = 64;
+/// A result that took fewer steps of its own is kept only for a moment, unless a recursion asked for it.
+const QUICK: u64 = 12;
 /// After a result that its table does not want, so many calls do not look into it.
 const REST: u8 = 31;
 /// Calls less deep than this are not checked for cycles, and their faults are not remembered.
@@ -179,11 +181,22 @@ impl Machine<'_> {
             Memo::WhenLong => receipt.steps >= LONG && !value.contents().built,
             Memo::Always => true,
         } {
-            let weight = match callee.code.key {
-                KeyBy::Address => 1 + self.size(value).unwrap_or(0) / 16,
-                _ => 1,
-            };
-            (callee.memo.borrow_mut()).insert(entry.key, value, receipt, weight);
+            // Making a quick result again is cheap, since the calls of a recursion below it are kept.
+            let is_quick = self.budget.steps - entry.steps < QUICK
+                && self.frames.last().is_none_or(|it| it.code != callee.id)
+                && entry.key.lone_instance().is_some()
+                && !value.contents().built;
+            let mut table = callee.memo.borrow_mut();
+            match callee.code.key {
+                KeyBy::Address => table.insert(
+                    entry.key,
+                    value,
+                    receipt,
+                    1 + self.size(value).unwrap_or(0) / 16,
+                ),
+                _ if is_quick => table.last = Some((entry.key, (value.clone(), receipt))),
+                _ => table.insert(entry.key, value, receipt, 1),
+            }
         }
         self.doubt |= entry.doubt;
         self.deepest = self.deepest.max(entry.deepest);

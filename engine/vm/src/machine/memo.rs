@@ -94,7 +94,7 @@ impl Key {
     }
 
     #[inline]
-    fn lone_instance(self) -> Option<u32> {
+    pub fn lone_instance(self) -> Option<u32> {
         (self.1 == ABSENT && self.0 >> 32 == 0).then_some(self.0 as u32)
     }
 }
@@ -159,6 +159,8 @@ impl<T: Default> ByInstance<T> {
 
 #[derive(Default)]
 pub(super) struct Table {
+    /// A result that is kept only until the next such one. Several rules in a row often ask for it.
+    pub last: Option<(Key, (Value, Receipt))>,
     /// A place in `results`, counted from 1. Many instances have the same result, and share a place.
     by_instance: ByInstance<u32>,
     results: Vec<(Value, Receipt)>,
@@ -179,6 +181,11 @@ impl Table {
     }
     #[inline(always)]
     pub fn get(&self, key: Key) -> Option<&(Value, Receipt)> {
+        if let Some((known, result)) = &self.last
+            && *known == key
+        {
+            return Some(result);
+        }
         match key.lone_instance() {
             Some(instance) => self
                 .results

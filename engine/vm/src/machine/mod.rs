@@ -38,6 +38,8 @@ use crate::{Aggregate, Fault, Layout, Limits, Population, Program, Tag, Value};
 
 pub use self::probe::Probe;
 
+const LARGE_EXTENT: usize = 1 << 16;
+
 /// The time since some fixed moment.
 pub type Clock = fn() -> Duration;
 
@@ -364,6 +366,18 @@ impl<'p> Machine<'p> {
     /// Compiles a routine ahead of its first call, for every machine of the program.
     pub fn precompile(&mut self, routine: RoutineId) {
         self.load(routine.into());
+    }
+
+    /// Frees what only a routine that will not run again needs: the tables of its helpers, and large extents.
+    pub fn forget(&mut self, routine: RoutineId) {
+        let module = self.load(routine.into());
+        let codes = (module.0 as usize..).map_while(|it| self.codes.0.get(it));
+        codes
+            .take_while(|it| it.module == module)
+            .for_each(|it| drop(it.memo.take()));
+        self.last_lookup = Default::default();
+        let is_small = |all: &Value| matches!(all, Value::Aggregate(all, _) if all.members().len() < LARGE_EXTENT);
+        self.extents.retain(|_, all| is_small(all));
     }
 
     /// Takes in a module, and gives its routine.
