@@ -69,15 +69,26 @@ pub(crate) struct Edition {
 }
 
 pub(crate) fn sha256(bytes: &[u8]) -> String {
-    let digest = Sha256::digest(bytes);
+    hexadecimal(&Sha256::digest(bytes))
+}
+
+fn hexadecimal(digest: &[u8]) -> String {
     digest.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// A hash that survives a change of line ends, indentation or encoding.
 fn fingerprint(text: &str) -> String {
-    let mut bytes = text.as_bytes().to_vec();
-    bytes.retain(u8::is_ascii_graphic);
-    sha256(&bytes)
+    let (mut hasher, mut kept) = (Sha256::new(), [0; 4096]);
+    for part in text.as_bytes().chunks(kept.len()) {
+        // A branch for each byte would take longer than the hash.
+        let mut count = 0;
+        for &byte in part {
+            kept[count % 4096] = byte;
+            count += usize::from(byte.is_ascii_graphic());
+        }
+        hasher.update(&kept[..count]);
+    }
+    hexadecimal(&hasher.finalize())
 }
 
 /// The numbers of an object identifier, written as `1 0 10303 214` or `iso standard 10303 part(214)`.

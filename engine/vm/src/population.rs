@@ -334,6 +334,16 @@ impl Population {
         }
     }
 
+    /// Reads a parameter into `value` if it is a string, and says whether it is.
+    #[inline(never)]
+    pub(crate) fn read_string(&self, cell: Cell, ty: TypeId, value: &mut Value) -> bool {
+        let Param::String(text) = self.model.get(cell) else {
+            return false;
+        };
+        value.set_string(&self.model.text(text), self.program.facts(ty).tag);
+        true
+    }
+
     /// A parameter as a value of type `ty`; `None` if the file alone does not give that.
     #[inline(always)]
     pub fn read(&self, cell: Cell, ty: TypeId) -> Option<Value> {

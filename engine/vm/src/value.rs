@@ -171,6 +171,21 @@ impl Value {
         }
     }
 
+    /// Assigns a string, in the room of the one that it holds if nothing else does.
+    #[inline]
+    pub(crate) fn set_string(&mut self, text: &str, tag: Tag) {
+        if let Self::String(own, own_tag) = self
+            && let Some(own) = Rc::get_mut(own)
+        {
+            own.text.clear();
+            own.text.push_str(text);
+            (own.ascii, *own_tag) = (text.is_ascii(), tag);
+            (own.hash, own.serial, own.naming) = Default::default();
+        } else {
+            self.set(Self::String(Text::new(text), tag));
+        }
+    }
+
     /// Takes a value that has just been made field by field. One that shares nothing also stays.
     #[inline(always)]
     pub(crate) fn take_by_fields(&mut self) -> Value {

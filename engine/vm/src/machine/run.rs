@@ -484,7 +484,9 @@ impl Machine<'_> {
                         match access {
                             Access::Parameter { position, ty } => {
                                 let cell = self.model.params(instance)[position as usize];
-                                if read!(to, cell, ty) {
+                                if read!(to, cell, ty)
+                                    || self.population.read_string(cell, ty, &mut reg!(to))
+                                {
                                     continue;
                                 }
                             }

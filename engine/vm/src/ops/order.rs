@@ -57,6 +57,11 @@ impl Machine<'_> {
             _ if matches!(op, BinaryOp::In | BinaryOp::Same | BinaryOp::NotSame) => None,
             (Value::Integer(a, _), Value::Integer(b, _)) => Some(a.cmp(b)),
             (Value::Real(a, _), Value::Real(b, _)) => a.partial_cmp(b),
+            (Value::String(a, _), Value::String(b, _))
+                if op == BinaryOp::Equal && a.as_str().len() != b.as_str().len() =>
+            {
+                return Ok(Logical::False);
+            }
             _ => None,
         };
         match ordering {
