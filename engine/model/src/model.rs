@@ -275,6 +275,12 @@ impl Model {
             .of(instance)
     }
 
+    /// The same, unless the index is still to be built.
+    #[inline]
+    pub fn indexed_users(&self, instance: u32) -> Option<&[Use]> {
+        Some(self.users.get()?.of(instance))
+    }
+
     /// Builds the index for [`users`](Self::users) on the current rayon pool.
     pub fn index_users(&self) {
         // Outside the lock: a worker that waits for rayon may take up a job that calls `users`.

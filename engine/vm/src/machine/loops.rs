@@ -1,5 +1,6 @@
 //! The state of a QUERY or a counted REPEAT, which lies in three registers.
 
+use std::hint::black_box;
 use std::rc::Rc;
 
 use exvm_schema::AggregateKind;
@@ -8,7 +9,38 @@ use super::Machine;
 use crate::bytecode::Collect;
 use crate::{Aggregate, Fault, Tag, Value};
 
+/// How many members a loop reads ahead at a time.
+pub(super) const AHEAD: usize = 32;
+
 impl Machine<'_> {
+    /// The members of an extent lie far apart. Memory gives many of them as fast as one, if they are asked for at once.
+    #[inline(never)]
+    pub(super) fn read_ahead(&self, source: &Value, position: usize) {
+        let Value::Aggregate(all, _) = source else {
+            return;
+        };
+        let members = all
+            .members()
+            .get(position..position + AHEAD)
+            .filter(|_| all.extent_of.is_some());
+        if let Some(members @ &[Value::Instance(first), .., Value::Instance(last)]) = members
+            && last - first > 4 * AHEAD as u32
+        {
+            for member in members {
+                if let &Value::Instance(it) = member {
+                    let (cell, user) = (
+                        self.model.params(it).first(),
+                        self.model.indexed_users(it).and_then(<[_]>::first),
+                    );
+                    black_box((
+                        self.population.form_index(it),
+                        cell.copied(),
+                        user.map(|it| it.user),
+                    ));
+                }
+            }
+        }
+    }
     /// Over an ARRAY, a QUERY keeps every slot.
     #[inline(always)]
     pub(super) fn start_query(

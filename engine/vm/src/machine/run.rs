@@ -12,6 +12,7 @@ use exvm_schema::{Symbol, UnaryOp};
 use super::attributes::Access;
 use super::calls::{Catches, Observer};
 use super::execute::Next;
+use super::loops::AHEAD;
 use super::memo::Key;
 use super::registers::{operand, pair, sequence};
 use super::{Codes, Loaded, Machine};
@@ -586,6 +587,10 @@ impl Machine<'_> {
                     body,
                 } if SHORTCUTS => {
                     if let Value::Integer(position, _) = reg!(state.plus(1)) {
+                        if position as usize % AHEAD == AHEAD - 1 {
+                            cold_path();
+                            self.read_ahead(&reg!(state), position as usize);
+                        }
                         member!(
                             variable,
                             &reg!(state),
