@@ -81,6 +81,9 @@ pub(crate) enum Collect {
 
 /// Fields named `site` index one of the [`Tables`].
 ///
+/// An instruction that changes a value in place knows how many registers are `live`. What the others
+/// were left with must not force a copy.
+///
 /// A QUERY uses three registers from `state` on: its source, the position in it, and its result.
 /// A REPEAT uses three too: the next value of its variable, the bound, and the increment.
 #[derive(Clone, Copy, Debug)]
@@ -159,6 +162,7 @@ pub(crate) enum Instruction {
     },
     /// `to := to + right`, in place.
     Append {
+        live: u16,
         then: Then,
         to: Reg,
         right: Operand,
@@ -288,11 +292,13 @@ pub(crate) enum Instruction {
         ty: TypeId,
     },
     TakeIndex {
+        live: u16,
         to: Reg,
         owner: Reg,
         index: Operand,
     },
     SetIndex {
+        live: u16,
         /// `from` is a temporary, which may be left `?`.
         is_moved: bool,
         owner: Reg,
@@ -305,21 +311,25 @@ pub(crate) enum Instruction {
         first: Reg,
     },
     TakeAttribute {
+        live: u16,
         to: Reg,
         owner: Reg,
         site: u32,
     },
     SetAttribute {
+        live: u16,
         owner: Reg,
         site: u32,
         from: Reg,
     },
     Insert {
+        live: u16,
         list: Reg,
         element: Operand,
         position: Operand,
     },
     Remove {
+        live: u16,
         list: Reg,
         position: Operand,
     },
@@ -585,6 +595,19 @@ impl Instruction {
             | Self::QueryCount { exit: target, .. }
             | Self::CatchRevisit { handler: target }
             | Self::TryStart { handler: target } => Some(target),
+            _ => None,
+        }
+    }
+
+    pub fn live_mut(&mut self) -> Option<&mut u16> {
+        match self {
+            Self::Append { live, .. }
+            | Self::TakeIndex { live, .. }
+            | Self::SetIndex { live, .. }
+            | Self::TakeAttribute { live, .. }
+            | Self::SetAttribute { live, .. }
+            | Self::Insert { live, .. }
+            | Self::Remove { live, .. } => Some(live),
             _ => None,
         }
     }

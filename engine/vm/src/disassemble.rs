@@ -85,9 +85,11 @@ impl Program {
                 .replace(',', "");
             let (name, fields) = fields.split_once(' ').unwrap_or((&fields, ""));
             let is_id = |field: &&str| {
-                ["site=", "orders=", "then=", "unit=", "entity=", "ty="]
-                    .iter()
-                    .any(|id| field.starts_with(id))
+                [
+                    "site=", "orders=", "then=", "live=", "unit=", "entity=", "ty=",
+                ]
+                .iter()
+                .any(|id| field.starts_with(id))
             };
             let fields: Vec<_> = fields.split(' ').filter(|field| !is_id(field)).collect();
             write!(out, "  {position:4}  {name:<13} {}", fields.join(" "))?;

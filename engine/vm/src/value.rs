@@ -235,6 +235,16 @@ impl Value {
         matches!((self, other), (Self::Aggregate(a, own), Self::Aggregate(b, its)) if Rc::ptr_eq(a, b) && own == its)
     }
 
+    /// Whether a change would have to copy more than a few members or characters.
+    #[inline(always)]
+    pub(crate) fn is_costly_to_change(&self) -> bool {
+        match self {
+            Self::Aggregate(all, _) => Rc::strong_count(all) > 1 && all.members.len() > 3,
+            Self::String(text, _) => Rc::strong_count(text) > 1,
+            _ => false,
+        }
+    }
+
     /// Whether it holds a counted reference.
     #[inline(always)]
     pub(crate) fn is_shared(&self) -> bool {

@@ -85,11 +85,14 @@ pub(crate) fn describe(
                     return;
                 }
                 let facts = &facts[&result.rule];
-                let mut account = tracer.account(
-                    result,
-                    || typed.get_or_init(|| TypedValues::new(population)),
-                    facts.findings,
-                );
+                let typed = || typed.get_or_init(|| TypedValues::new(population));
+                tracer.machine.take_near_limit();
+                let mut account = tracer.account(result, typed, facts.findings);
+                // What this thread happens to remember must not decide whether a limit cuts it short.
+                if tracer.machine.take_near_limit() {
+                    *tracer = Tracer::new(population, settings);
+                    account = tracer.account(result, typed, facts.findings);
+                }
                 if let RuleKind::Global(clause) = dictionary[result.rule].kind
                     && result.outcome == Outcome::Violated
                 {

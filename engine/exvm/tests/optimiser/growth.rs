@@ -116,6 +116,39 @@ fn a_chain_that_ends_in_a_fault_is_followed_once() {
 }
 
 #[test]
+fn a_part_that_has_just_been_read_is_changed_in_place() {
+    for (statement, result) in [
+        ("f := g[2][j - 1]; g[2][j] := f + 1;", "g[2][1000]"),
+        ("g[2][j] := g[2][j - 1] + 1;", "g[2][1000]"),
+        ("f := SIZEOF(g[2]); g[2][j] := f - 1;", "g[2][1000]"),
+        ("h[1][2][j] := h[1][2][j - 1] + 1;", "h[1][2][1000]"),
+        ("e.v[j] := e.v[j - 1] + 1;", "e.v[1000]"),
+        ("f := SIZEOF(g[2]); INSERT(g[2], j - 1, f);", "g[2][1999]"),
+    ] {
+        let schema = exvm::Schema::from_text(&format!(
+            "SCHEMA s; ENTITY row; v : LIST OF INTEGER; END_ENTITY;
+             FUNCTION filled : INTEGER;
+               LOCAL
+                 g : LIST OF LIST OF INTEGER := [[0 : 1000] : 2]; h : LIST OF LIST OF LIST OF INTEGER := [g];
+                 e : row := row(g[1]); f : INTEGER;
+               END_LOCAL;
+               REPEAT j := 2 TO 1000; {statement} END_REPEAT;
+               RETURN ({result});
+             END_FUNCTION; END_SCHEMA;"
+        ))
+        .unwrap();
+        for optimize in [false, true] {
+            let answer = schema.query(&model(""), "filled", &options(optimize, 20_000));
+            assert_eq!(
+                answer.expect(statement).value,
+                exvm::Value::Integer(999),
+                "{statement}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_string_grows_in_place() {
     let schema = exvm::Schema::from_text(
         "SCHEMA s; FUNCTION grown(n : INTEGER) : STRING;

@@ -246,6 +246,7 @@ impl<'g> Generator<'g> {
                     }
                 } else {
                     I::Append {
+                        live: 0,
                         then: Then::Other,
                         to: sum,
                         right: value,
@@ -337,6 +338,7 @@ impl<'g> Generator<'g> {
             Update::Add(conversion) => {
                 let right = self.operand(args[0]);
                 self.emit(I::Append {
+                    live: 0,
                     then: Then::Other,
                     to: owner,
                     right,
@@ -359,6 +361,7 @@ impl<'g> Generator<'g> {
                     _ => (true, self.operand(args[1])),
                 };
                 I::SetIndex {
+                    live: 0,
                     is_moved,
                     owner,
                     index,
@@ -370,16 +373,19 @@ impl<'g> Generator<'g> {
                 first: self.in_sequence(args),
             },
             Update::SetAttribute(site) => I::SetAttribute {
+                live: 0,
                 owner,
                 site: push(&mut self.tables.attributes, site),
                 from: self.in_sequence(args),
             },
             Update::Insert => I::Insert {
+                live: 0,
                 list: owner,
                 element: self.operand(args[0]),
                 position: self.operand(args[1]),
             },
             Update::Remove => I::Remove {
+                live: 0,
                 list: owner,
                 position: self.operand(args[0]),
             },

@@ -119,7 +119,10 @@ impl<'g> Generator<'g> {
         })
     }
 
-    fn emit(&mut self, instruction: I) {
+    fn emit(&mut self, mut instruction: I) {
+        if let Some(live) = instruction.live_mut() {
+            *live = u16::try_from(self.top).unwrap_or(u16::MAX);
+        }
         self.instructions.push(instruction);
     }
 

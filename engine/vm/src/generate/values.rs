@@ -46,11 +46,13 @@ impl Generator<'_> {
                 from: self.register(variable),
             },
             Op::TakePart(variable, None) => I::TakeIndex {
+                live: 0,
                 to,
                 owner: self.register(variable),
                 index: self.operand(args[0]),
             },
             Op::TakePart(variable, Some(site)) => I::TakeAttribute {
+                live: 0,
                 to,
                 owner: self.register(variable),
                 site: push(&mut self.tables.attributes, site),
@@ -96,6 +98,7 @@ impl Generator<'_> {
             Op::Binary(BinaryOp::Add) if self.starts_with_take(id) => {
                 let (from, right) = (self.in_sequence(&args[..1]), self.operand(args[1]));
                 self.emit(I::Append {
+                    live: 0,
                     then: Then::Other,
                     to: from,
                     right,
@@ -201,18 +204,19 @@ impl Generator<'_> {
     }
 
     fn index(&mut self, args: &[Id], to: Reg) {
-        let value = self.operand(args[0]);
-        let after_row = self.instructions.len();
-        let index = self.operand(args[1]);
-        if self.graph[args[0]].op == Op::Index
-            && self.instructions.len() == after_row
-            && let Some(row) = self.instructions.last_mut()
-            && let I::Index {
-                to, value, index, ..
-            } = *row
-        {
-            *row = I::IndexRow { to, value, index };
-        }
+        let (value, index) = match (&self.graph[args[0]].op, &self.graph[args[0]].args[..]) {
+            (Op::Index, &[rows, row]) => {
+                let [value, row, index] = [rows, row, args[1]].map(|it| self.operand(it));
+                let to = self.temporary();
+                self.emit(I::IndexRow {
+                    to,
+                    value,
+                    index: row,
+                });
+                (to.into(), index)
+            }
+            _ => (self.operand(args[0]), self.operand(args[1])),
+        };
         self.emit(I::Index {
             then: Then::Other,
             to,

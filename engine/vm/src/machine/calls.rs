@@ -4,6 +4,7 @@ use std::hint::cold_path;
 use std::mem::ManuallyDrop;
 
 use super::memo::Key;
+use super::registers::release;
 use super::run::Exit;
 use super::{CodeId, Codes, Loaded, Machine};
 use crate::bytecode::{Label, Reg};
@@ -265,14 +266,6 @@ fn make_room(callee: &Loaded, base: usize, stack: &mut Vec<Value>) {
         stack.resize(base + code.registers + 1, Value::Unset);
     }
     for register in &mut stack[base + code.parameters..base + code.variables] {
-        register.set(Value::Unset);
-    }
-}
-
-/// Lets go of what the registers share. Any other value may stay, as it is written before it is read.
-#[inline(always)]
-fn release(registers: &mut [Value]) {
-    for register in registers.iter_mut().filter(|it| it.is_shared()) {
         register.set(Value::Unset);
     }
 }

@@ -7,7 +7,7 @@ use exvm_schema::{AggregateKind, BinaryOp, TypeId};
 use super::attributes::Read;
 use super::calls::{Catches, Observer};
 use super::loops::{advance_repeat, keep, position, start_repeat};
-use super::registers::{operand, pair, sequence};
+use super::registers::{operand, pair, release_from, sequence};
 use super::{Loaded, Machine};
 use crate::bytecode::{Instruction as I, Label, Reg};
 use crate::program::Unit;
@@ -53,6 +53,9 @@ impl Machine<'_> {
             ($op:expr, $to:expr, $left:expr, $right:expr) => {
                 put!($to, self.binary($op, get!($left), get!($right))?)
             };
+        }
+        if let Some(&mut live) = { *instruction }.live_mut() {
+            release_from(registers, live);
         }
         match *instruction {
             I::Instance { to, site } => {
@@ -234,7 +237,9 @@ impl Machine<'_> {
             I::Prepare { value, ty } if reg!(value).is_unset() => {
                 put!(value, self.blank(ty)?)
             }
-            I::TakeIndex { to, owner, index } => {
+            I::TakeIndex {
+                to, owner, index, ..
+            } => {
                 let index = get!(index).whole();
                 put!(to, self.exchange_member(&mut reg!(owner), index, None)?);
             }
@@ -243,6 +248,7 @@ impl Machine<'_> {
                 owner,
                 index,
                 from,
+                ..
             } => {
                 let index = get!(index).whole();
                 let member = if is_moved {
@@ -259,7 +265,9 @@ impl Machine<'_> {
                     self.splice(&reg!(owner), ends, &reg!(first.plus(2)))?
                 );
             }
-            I::TakeAttribute { to, owner, site } => {
+            I::TakeAttribute {
+                to, owner, site, ..
+            } => {
                 put!(
                         to,
                         self.exchange_attribute(
@@ -270,7 +278,9 @@ impl Machine<'_> {
                         )?
                     );
             }
-            I::SetAttribute { owner, site, from } => {
+            I::SetAttribute {
+                owner, site, from, ..
+            } => {
                 let value = take(&mut reg!(from));
                 self.exchange_attribute(&mut reg!(owner), loaded, site as usize, value)?;
             }
@@ -278,11 +288,12 @@ impl Machine<'_> {
                 list,
                 element,
                 position,
+                ..
             } => {
                 let (element, position) = (get!(element).clone(), get!(position).whole());
                 self.insert(&mut reg!(list), element, position)?;
             }
-            I::Remove { list, position } => {
+            I::Remove { list, position, .. } => {
                 let position = get!(position).whole();
                 self.remove(&mut reg!(list), position)?;
             }

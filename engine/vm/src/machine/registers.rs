@@ -38,3 +38,19 @@ pub(super) fn pair<'v>(
 pub(super) fn sequence(registers: &mut [Value], first: Reg, count: usize) -> &mut [Value] {
     &mut registers[first.0 as usize..first.0 as usize + count]
 }
+
+/// Lets go of what the registers share. Any other value may stay, as it is written before it is read.
+#[inline(always)]
+pub(super) fn release(registers: &mut [Value]) {
+    for register in registers.iter_mut().filter(|it| it.is_shared()) {
+        register.set(Value::Unset);
+    }
+}
+
+/// The same for the temporaries past the `live` registers. The largest number stands for all.
+#[inline(never)]
+pub(super) fn release_from(registers: &mut [Value], live: u16) {
+    if live < u16::MAX {
+        release(&mut registers[live.into()..]);
+    }
+}

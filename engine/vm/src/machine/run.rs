@@ -14,7 +14,7 @@ use super::calls::{Catches, Observer};
 use super::execute::Next;
 use super::loops::AHEAD;
 use super::memo::Key;
-use super::registers::{operand, pair, sequence};
+use super::registers::{operand, pair, release_from, sequence};
 use super::{Codes, Loaded, Machine};
 use crate::bytecode::{Collect, Instruction as I, Operand, Reg, Then};
 use crate::population::Common;
@@ -367,9 +367,17 @@ impl Machine<'_> {
                 I::Mod { to, left, right } if SHORTCUTS => {
                     divide_whole!(rem_euclid, to, get!(left), get!(right))
                 }
-                I::Append { then, to, right } if SHORTCUTS => {
+                I::Append {
+                    live,
+                    then,
+                    to,
+                    right,
+                } if SHORTCUTS => {
                     arithmetic!(checked_add, +, to, reg!(to), get!(right), then);
                     cold_path();
+                    if reg!(to).is_costly_to_change() {
+                        release_from(registers, live);
+                    }
                     if let Some((left, right)) = pair(registers, constants, to, right) {
                         if !left.is_unchanged_by(right) {
                             self.append(left, right)?;
@@ -447,6 +455,7 @@ impl Machine<'_> {
                     to,
                     owner,
                     index: row,
+                    ..
                 } if SHORTCUTS => {
                     if let [
                         I::Prepare { .. },
