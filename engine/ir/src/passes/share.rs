@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::analysis::{Effects, Sort};
+use crate::analysis::{Effects, Kinds, Sort};
 use crate::builder::Builder;
 use crate::{Id, Op, Var};
 
@@ -47,7 +47,12 @@ impl Census {
         if names.contains_key(&id) || matches!(builder[id].op, Op::Constant(_) | Op::Variable(_)) {
             return;
         }
+        // Reading a row again costs less than holding it while it is changed.
+        let is_row = builder[id].op == Op::Index
+            && facts.depth <= 2
+            && facts.shapes.expected.is(Kinds::AGGREGATE | Kinds::UNSET);
         let can_be_named = facts.sort == Sort::Value
+            && !is_row
             && !facts.effects.contains(Effects::CONSTRUCTS)
             && !facts.free.iter().any(|it| inner.contains(it));
         let is_worth_hoisting = facts.effects.rank() > 0 || facts.depth > 2;

@@ -431,7 +431,7 @@ impl Machine<'_> {
                         });
                     }
                 }
-                I::IndexRow { value, index, .. } if SHORTCUTS => {
+                I::IndexRow { to, value, index } if SHORTCUTS => {
                     if let (Value::Aggregate(rows, _), &Value::Integer(row, _)) =
                         (&get!(value), &get!(index))
                         && let Some(row) = rows.members().get(offset(row, rows.low))
@@ -441,6 +441,14 @@ impl Machine<'_> {
                         member!(to, row, |low| offset(index, low), Then::Other, {
                             done!(rest.next())
                         });
+                    }
+                    if let (&Value::Stored(list, ty, _), &Value::Integer(row, _)) =
+                        (&get!(value), &get!(index))
+                        && let facts = self.program.facts(ty)
+                        && let Some(&cell) = self.model.list(list).get(offset(row, facts.low))
+                        && read!(to, cell, facts.aggregate.element)
+                    {
+                        continue;
                     }
                 }
                 I::SetIndex {
