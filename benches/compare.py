@@ -43,6 +43,7 @@ class Cost:
     peak_bytes: int
     is_whole: bool
     """Every rule was evaluated, but where it reads a value that is reported as an error."""
+    meets_limit: bool
 
 
 def run_once(command: Command, work: Path) -> Cost:
@@ -54,13 +55,12 @@ def run_once(command: Command, work: Path) -> Cost:
     if code not in (0, 1, 3):
         sys.exit(f"exit code {code} from {command}")
     with output.open("rb") as written:
-        written.seek(max(0, output.stat().st_size - 2000))
+        written.seek(max(0, output.stat().st_size - MB))
         ending = written.read()
     own = re.search(rb"^seconds=(\S+)$", ending, re.MULTILINE)
     is_whole = not re.search(rb"^  not evaluated ", ending, re.MULTILINE)
-    return Cost(
-        float(own[1]) if own else seconds, int(memory.read_text().split()[-1]) * 1024, is_whole
-    )
+    peak = int(memory.read_text().split()[-1]) * 1024
+    return Cost(float(own[1]) if own else seconds, peak, is_whole, b"passed the limit" in ending)
 
 
 def disguised(text: str, kept: set[str]) -> str:
@@ -292,7 +292,8 @@ def cliffs(bench: Bench) -> None:
                 schema = bench.schema(name) if name else None
                 costs[name] = bench.measure(*(bench.check(it, schema) for it in models), runs=2)
             name, both = max(costs.items(), key=lambda it: it[1][1].seconds / it[1][0].seconds)
-            both[1].is_whole = all(large.is_whole for _, large in costs.values())
+            # A broken shape, or an edition that lacks its entities, leaves rules unevaluated anyway.
+            both[1].is_whole = not any(large.meets_limit for _, large in costs.values())
             growth_row(f"{tool} {shape} 20,000, {name or 'built-in'}", both[0], both[1])
 
 
