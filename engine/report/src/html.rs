@@ -23,6 +23,7 @@ impl Renderer for Html {
     fn streams(&self) -> bool {
         false
     }
+
     fn start(&mut self, out: &mut dyn Write) -> io::Result<()> {
         let page = include_str!("page/start.html")
             .replace("/* page.css */", include_str!("page/page.css"));
@@ -90,8 +91,7 @@ struct File<'a> {
     facts: Vec<(&'static str, String)>,
     counts: Counts,
     rules: RuleCounts,
-    /// Instance, and the number of errors due to it.
-    /// Each with its number of errors, and whether it may have more.
+    /// Instance, the number of errors due to it, and whether there may be more.
     causes: Vec<(Id, usize, bool)>,
     groups: Vec<GroupRows<'a>>,
     excerpts: BTreeMap<Id, ExcerptRow<'a>>,

@@ -108,6 +108,7 @@ impl Renderer for Junit {
     fn most_of_group(&self) -> usize {
         MOST_BYTES_OF_GROUP / LEAST_BYTES_OF_FINDING
     }
+
     fn start(&mut self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(
             out,

@@ -76,6 +76,7 @@ impl TypeFacts {
             && kind == self.aggregate.kind
             && (kind != AggregateKind::Array || has_bounds())
     }
+
     fn of(dictionary: &Dictionary, ty: TypeId) -> Self {
         let (kind, element) = (AggregateKind::List, TypeId::GENERIC);
         let mut aggregate = AggregateType {

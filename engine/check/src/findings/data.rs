@@ -133,6 +133,7 @@ impl Finding {
             self.severity = Severity::Error;
         }
     }
+
     pub(crate) fn new(
         severity: Severity,
         kind: Kind,

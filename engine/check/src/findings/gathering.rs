@@ -90,7 +90,9 @@ impl Gathering<'_> {
         let (mut sorts, mut faults) = (FxHashMap::default(), KnownFaults::new(schema, population));
         self.entries.reserve_exact(self.source.results.len());
         for (result, at) in self.source.results.iter().zip(0..) {
-            let (lead, is_known) = (Lead::Result(at), faults.may_account_for(result));
+            let lead = Lead::Result(at);
+            // A note is never marked, so it is not worth identifying the edition for.
+            let is_known = result.outcome.is_evaluated() && faults.may_account_for(result);
             let key = (result.rule, discriminant(&result.outcome), is_known);
             let sort = *sorts.entry(key).or_insert_with(|| {
                 let mut sort = self.sort_of(lead);

@@ -109,7 +109,6 @@ impl Machine<'_> {
     /// `operands` are the source, the index and the hashes.
     pub(super) fn lookup(&mut self, operands: &[Value]) -> Result<Value, Fault> {
         let (source, [index, hashes, found]) = (&operands[0], &self.last_lookup);
-
         if index.is_same_aggregate(&operands[1]) && hashes.is_same_aggregate(&operands[2]) {
             return Ok(found.clone());
         }

@@ -41,6 +41,7 @@ impl Machine<'_> {
             }
         }
     }
+
     /// Over an ARRAY, a QUERY keeps every slot.
     #[inline(always)]
     pub(super) fn start_query(
@@ -106,12 +107,6 @@ pub(super) fn position(register: &Value) -> usize {
 /// Makes the three controls all integers or all reals. The body is not run if one is no number.
 #[inline]
 pub(super) fn start_repeat(state: &mut [Value]) -> Result<bool, Fault> {
-    if matches!(
-        state,
-        [Value::Integer(..), Value::Integer(..), Value::Integer(1, _)]
-    ) {
-        return Ok(true);
-    }
     if state.iter().any(|control| control.number().is_none()) {
         return Ok(false);
     }

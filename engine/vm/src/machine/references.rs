@@ -82,25 +82,29 @@ impl Machine<'_> {
         kind: AggregateKind,
     ) -> Result<Value, Fault> {
         let users = match *value {
-            Value::Instance(instance) if self.model.users(instance).len() <= HUB => {
-                self.budget.steps += 1;
-                self.collect_users(instance, self.model.users(instance), filter, kind)
-            }
-            Value::Instance(instance) => self.users_of_hub(instance, filter, kind)?,
+            Value::Instance(instance) => match self.few_users(instance, filter, kind) {
+                Some(users) => users,
+                None => self.users_of_hub(instance, filter, kind)?,
+            },
             _ => self.empty_of_kind[kind as usize].clone(),
         };
         Ok(Value::Aggregate(users, Tag::NONE))
     }
 
-    /// USEDIN, unless the instance is a hub.
+    /// The same, unless the instance is a hub.
     #[inline(never)]
-    pub(super) fn few_users(&mut self, instance: u32, filter: RoleFilter) -> Option<Rc<Aggregate>> {
+    pub(super) fn few_users(
+        &mut self,
+        instance: u32,
+        filter: RoleFilter,
+        kind: AggregateKind,
+    ) -> Option<Rc<Aggregate>> {
         let users = self.model.users(instance);
         if users.len() > HUB {
             return None;
         }
         self.budget.steps += 1;
-        Some(self.collect_users(instance, users, filter, AggregateKind::Bag))
+        Some(self.collect_users(instance, users, filter, kind))
     }
 
     fn users_of_hub(

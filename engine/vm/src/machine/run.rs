@@ -7,7 +7,7 @@ use std::hint::{black_box, cold_path};
 use std::mem::{ManuallyDrop, take};
 
 use exvm_ir::Truths;
-use exvm_schema::{Symbol, UnaryOp};
+use exvm_schema::{AggregateKind, Symbol, UnaryOp};
 
 use super::attributes::Access;
 use super::calls::{Catches, Observer};
@@ -518,8 +518,11 @@ impl Machine<'_> {
                 }
                 I::UsedIn { to, value, site } if SHORTCUTS => {
                     if let Value::Instance(instance) = get!(value)
-                        && let Some(users) =
-                            self.few_users(instance, loaded.code.tables.roles[site as usize])
+                        && let Some(users) = self.few_users(
+                            instance,
+                            loaded.code.tables.roles[site as usize],
+                            AggregateKind::Bag,
+                        )
                     {
                         done!(put!(to, Value::Aggregate(users, Tag::NONE)))
                     }

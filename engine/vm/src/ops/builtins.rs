@@ -91,7 +91,6 @@ impl Machine<'_> {
     }
 
     fn limit(&self, function: Builtin, value: &Value) -> Option<i64> {
-        let (size, low) = (self.size(value)? as i64, self.low_index(value));
         let bounds = || {
             self.program
                 .facts(self.declared_type(value))
@@ -99,9 +98,11 @@ impl Machine<'_> {
                 .bounds
         };
         match (function, self.kind(value)?) {
-            (Builtin::LoIndex, _) | (Builtin::LoBound, AggregateKind::Array) => Some(low),
+            (Builtin::LoIndex, _) | (Builtin::LoBound, AggregateKind::Array) => {
+                Some(self.low_index(value))
+            }
             (Builtin::HiIndex, _) | (Builtin::HiBound, AggregateKind::Array) => {
-                low.checked_add(size - 1)
+                self.high_index(value)
             }
             (Builtin::LoBound, _) => bounds().map_or(Some(0), |(low, _)| low.constant()),
             _ => bounds()?.1.constant(),

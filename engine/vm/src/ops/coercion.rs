@@ -10,7 +10,7 @@ use crate::{Aggregate, Fault, Machine, Tag, Value};
 impl Machine<'_> {
     /// Whether it is plain to see that storing the value in a place of that type leaves it as it is.
     #[inline(always)]
-    pub(crate) fn fits(&self, value: &Value, ty: TypeId) -> bool {
+    fn fits(&self, value: &Value, ty: TypeId) -> bool {
         let facts = self.program.facts(ty);
         let (is_alike, tag) = match *value {
             Value::Unset | Value::Instance(_) | Value::Built(_) => return true,

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use exvm_schema::{AggregateKind, Logical};
 use hashbrown::HashTable;
 
-use crate::value::Text;
+use crate::value::{Text, offset};
 use crate::{Aggregate, Fault, Machine, Tag, Value};
 
 /// Aggregates no larger than this are searched member by member.
@@ -83,7 +83,7 @@ impl Machine<'_> {
         }
         let position = index
             .whole()
-            .and_then(|index| usize::try_from(index.checked_sub(self.low_index(value))?).ok());
+            .map(|index| offset(index, self.low_index(value)));
         Ok(position
             .and_then(|position| self.member(value, position))
             .unwrap_or_default())
